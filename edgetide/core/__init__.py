@@ -1,0 +1,1 @@
+"""Engines and alert rules on arrays. Nothing here knows Flink, Kafka or a file format."""

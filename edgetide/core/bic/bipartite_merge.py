@@ -1,0 +1,192 @@
+"""The merge (section 6.1): the bipartite graph, resolved once a window.
+
+The paper searches the bipartite graph for each query. Here one union-find pass over the edges that are
+due makes every query a look-up, and gives the sizes. The pass takes the longest-lived edges first. An
+edge that then joins nothing is implied by edges that outlive it, and forward trees only ever merge, so
+it is dropped for good. That covers the paper's merging of repeated edges and overlapping intervals.
+
+Trees are numbered as the pass meets them, so its arrays are dense. A root stores `base + number`, and
+`base` rises with each window, so older numbers lapse without being cleared. An inter-vertex weighs on
+the forward side only, and weights add up to component sizes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgetide.core.bic.backward_buffer import root_in
+from edgetide.core.bic.bipartite_graph import BipartiteGraph, copy_edge
+from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
+from edgetide.core.engines import Counts, Pane
+from edgetide.core.union_find import find, link, make_root, step_up, weight_of
+
+_HIGHEST_BASE = 2**31  # leaves room in 32 bits for two trees a slot
+
+
+class Forest(NamedTuple):
+    """Both buffers, and the union-find over their trees."""
+
+    nodes: Array
+    forward: Array
+    backward_numbers: Array  # by root
+    forward_numbers: Array
+    cells: Array  # by number
+    base: int
+
+
+class Merge:
+    """The components of one window, of any one of `graphs`."""
+
+    def __init__(self, graphs: list[BipartiteGraph]) -> None:
+        self._graphs = graphs
+        self._forward_numbers = np.zeros(0, np.uint32)
+        self._cells = np.zeros(0, np.int32)
+        self._ends = np.zeros(0, np.uint32)
+        self._base, self._used = 1, 0
+
+    def reserve(self, slots: int) -> None:
+        self._forward_numbers = grown(self._forward_numbers, slots)
+        self._cells = grown(self._cells, 2 * slots + 1)
+
+    def resolve(self, graph: BipartiteGraph, snapshot: int, late: list[Pane]) -> Counts:
+        """Merge the buffers, and the `late` panes that came after the backward buffer was begun."""
+        self._lapse()
+        forest, forward, backward = self._forest(graph), graph.forward, graph.backward.current
+        due = graph.take_due(snapshot)
+        self._ends = grown(self._ends, 2 * len(due))
+        _move_to_roots(forest.forward, due)
+        self._used = _number(forest, due, self._ends)
+        joined, largest = _join(forest.cells, due, self._ends)
+        graph.put_back(joined)
+        strangers = 0
+        for pane in late:
+            self._used, entered, links, size = _join_late(forest, self._used, pane.src, pane.dst, snapshot)
+            strangers, joined, largest = strangers + entered, joined + links, max(largest, size)
+        both = backward.vertices + forward.vertices + strangers
+        return Counts(
+            vertices=both - int(graph.inter_vertices[snapshot:].sum()),
+            components=both - backward.links - forward.links - joined,
+            largest=max(largest, backward.largest, forward.largest),
+        )
+
+    def labels(self, graph: BipartiteGraph, snapshot: int, slots: Array) -> Array:
+        labels = np.empty(len(slots), np.int64)
+        _label(self._forest(graph), self._used, snapshot, slots, labels)
+        return labels
+
+    def _lapse(self) -> None:
+        self._base += self._used
+        if self._base > _HIGHEST_BASE:
+            self._base = 1
+            self._forward_numbers.fill(0)
+            for graph in self._graphs:
+                graph.backward.nodes["number"] = 0
+
+    def _forest(self, graph: BipartiteGraph) -> Forest:
+        nodes = graph.backward.nodes
+        return Forest(
+            nodes, graph.forward.cells, nodes["number"], self._forward_numbers, self._cells, self._base
+        )
+
+
+@kernel
+def _move_to_roots(forward: Array, due: Array) -> None:
+    for i in range(len(due)):
+        if i + 3 * AHEAD < len(due):
+            prefetch(forward, due[unsigned(i + 3 * AHEAD)].forward)
+            prefetch(forward, step_up(forward, due[unsigned(i + 2 * AHEAD)].forward))
+            prefetch(forward, step_up(forward, step_up(forward, due[unsigned(i + AHEAD)].forward)))
+        due[i].forward = find(forward, due[i].forward)
+
+
+@inlined
+def _meet(forest: Forest, numbers: Array, root: int, weight: int, used: int) -> tuple[int, int]:
+    """A tree's number, and the count of numbers. The spare cell is set up regardless, to save a branch."""
+    is_new = numbers[root] < forest.base
+    number = unsigned(used if is_new else numbers[root] - forest.base)
+    numbers[root] = forest.base + number
+    make_root(forest.cells, unsigned(used), weight)
+    return number, used + is_new
+
+
+@kernel
+def _number(forest: Forest, due: Array, ends: Array) -> int:
+    """Write the numbers of each edge's two trees to `ends`, and return how many trees there are."""
+    nodes, forward, used = forest.nodes, forest.forward, 0
+    for i in range(len(due)):
+        if i + 2 * AHEAD < len(due):
+            ahead = due[unsigned(i + 2 * AHEAD)]
+            prefetch(nodes, ahead.backward)
+            prefetch(forward, ahead.forward)
+            prefetch(forest.forward_numbers, ahead.forward)
+        a, b = due[i].backward, due[i].forward
+        ends[2 * i], used = _meet(forest, forest.backward_numbers, a, nodes[a].weight, used)
+        ends[2 * i + 1], used = _meet(forest, forest.forward_numbers, b, weight_of(forward, b), used)
+    return used
+
+
+@inlined
+def _unite(cells: Array, a: int, b: int) -> int:
+    """The size of the component that this makes, or 0 if the two were one already."""
+    a, b = find(cells, a), find(cells, b)
+    return 0 if a == b else weight_of(cells, link(cells, a, b)[0])
+
+
+@kernel
+def _join(cells: Array, due: Array, ends: Array) -> tuple[int, int]:
+    """Unite the ends of each edge, and move the edges that joined something to the front."""
+    joined = largest = 0
+    for i in range(len(due)):
+        if i + AHEAD < len(due):
+            prefetch(cells, ends[unsigned(2 * (i + AHEAD))])
+            prefetch(cells, ends[unsigned(2 * (i + AHEAD) + 1)])
+        size = _unite(cells, ends[2 * i], ends[2 * i + 1])
+        largest = max(largest, size)
+        copy_edge(due[i], due[unsigned(joined)])
+        joined += size > 0
+    return joined, largest
+
+
+@kernel
+def _join_late(forest: Forest, used: int, src: Array, dst: Array, snapshot: int) -> tuple[int, int, int, int]:
+    """A vertex that is in neither buffer, a stranger, becomes a backward tree of its own."""
+    strangers = joined = largest = 0
+    a = b = unsigned(0)
+    for i in range(len(src)):
+        for vertex in (src[i], dst[i]):
+            a = b
+            if forest.forward[vertex]:
+                root = find(forest.forward, vertex)
+                b, used = _meet(forest, forest.forward_numbers, root, weight_of(forest.forward, root), used)
+            elif forest.nodes[vertex].newest >= snapshot:
+                root = root_in(forest.nodes, vertex, snapshot)
+                b, used = _meet(forest, forest.backward_numbers, root, forest.nodes[root].weight, used)
+            else:
+                strangers += forest.backward_numbers[vertex] < forest.base
+                b, used = _meet(forest, forest.backward_numbers, vertex, 1, used)
+        size = _unite(forest.cells, a, b)
+        largest = max(largest, size)
+        joined += size > 0
+    return used, strangers, joined, largest
+
+
+@kernel
+def _label(forest: Forest, used: int, snapshot: int, slots: Array, labels: Array) -> None:
+    """Merged trees share a label below `used`. Any other tree is labelled above that, by its root."""
+    for i in range(len(slots)):
+        labels[i] = -1
+        if slots[i] < 0:
+            continue
+        vertex = unsigned(slots[i])
+        if forest.forward[vertex]:
+            root = find(forest.forward, vertex)
+            number, labels[i] = forest.forward_numbers[root], used + root
+        else:
+            root = root_in(forest.nodes, vertex, snapshot)
+            number = forest.backward_numbers[root]
+            if forest.nodes[vertex].newest >= snapshot:
+                labels[i] = used + root
+        if number >= forest.base:
+            labels[i] = find(forest.cells, unsigned(number - forest.base))

@@ -1,0 +1,124 @@
+"""The one check on what users pass to the library. Everything behind it trusts its input."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from edgetide.core.errors import UsageError
+from edgetide.core.options import TIME_UNITS
+from edgetide.core.times import EARLIEST, LATEST, from_datetime, parse_times
+
+TEXT = pa.large_string()
+
+
+class Edges(NamedTuple):
+    """Ids are int64 or large_string, never null or empty. Times are milliseconds, within range."""
+
+    src: pa.Array
+    dst: pa.Array
+    time: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, src: Any, dst: Any, time: Any) -> Edges:
+        edges = cls(id_column(src, "src"), id_column(dst, "dst"), time_column(time, "time"))
+        if not len(edges.src) == len(edges.dst) == len(edges.time):
+            raise UsageError(f"src, dst and time differ in length: {[len(column) for column in edges]}")
+        return edges
+
+    @classmethod
+    def in_table(cls, table: pa.Table) -> Edges:
+        return cls.of(table["src"], table["dst"], table["time"])
+
+    def take(self, rows: NDArray[np.intp]) -> Edges:
+        return Edges(self.src.take(rows), self.dst.take(rows), self.time[rows])
+
+    def to_table(self) -> pa.Table:
+        return pa.table(self._asdict())
+
+
+def is_scalar(value: Any) -> bool:
+    return isinstance(value, str | bytes) or not isinstance(value, Iterable)
+
+
+def id_column(values: Any, name: str) -> pa.Array:
+    ids = _arrow(values, name)
+    if pa.types.is_integer(ids.type) or len(ids) == 0:
+        try:
+            ids = ids.cast(pa.int64())
+        except pa.ArrowInvalid:
+            return ids.cast(TEXT)
+        # Arrow shares numpy's memory, which the caller may overwrite while these edges wait.
+        return ids if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(ids.to_numpy().copy())
+    if not _is_text(ids.type):
+        raise UsageError(f"{name} must hold integers or text, not {ids.type}")
+    ids = ids.cast(TEXT)
+    if (row := pc.index(pc.binary_length(ids), 0).as_py()) >= 0:
+        raise UsageError(f"{name}[{row}] is empty")
+    return ids
+
+
+def time_column(values: Any, name: str) -> NDArray[np.int64]:
+    column = _arrow(values, name)
+    if pa.types.is_date(column.type):
+        column = column.cast(pa.timestamp("ms"))
+    if pa.types.is_timestamp(column.type):
+        ticks, unit = column.cast(pa.int64()).to_numpy(), TIME_UNITS.index(column.type.unit)
+        times = ticks // 1000 ** (unit - 1) if unit else np.clip(ticks, EARLIEST, LATEST) * 1000
+    elif _is_text(column.type):
+        times = parse_times(column.cast(TEXT), "ms").values
+    elif pa.types.is_floating(column.type):
+        times = np.floor(column.to_numpy())
+    elif pa.types.is_integer(column.type) or len(column) == 0:
+        times = column.to_numpy(zero_copy_only=False)
+    else:
+        raise UsageError(f"{name} must hold milliseconds, timestamps or ISO 8601 text, not {column.type}")
+    if len(times) and not EARLIEST <= times.min().item() <= times.max().item() < LATEST:
+        row = int(np.argmin((times >= EARLIEST) & (times < LATEST)))
+        raise UsageError(
+            f"{name}[{row}] is {column[row : row + 1].cast(TEXT)[0].as_py()!r}, which is not a time "
+            "in the years 1000 to 8999; numbers are milliseconds since 1970"
+        )
+    return times.astype(np.int64, copy=False)
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), TEXT)
+
+
+def _arrow(values: Any, name: str) -> pa.Array:
+    if is_scalar(values):
+        values = [values.as_py() if isinstance(values, pa.Scalar) else values]
+    elif not hasattr(values, "__len__"):
+        values = list(values)
+    try:
+        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        column = pa.array([_mixed_item(value, name, row) for row, value in enumerate(values)], TEXT)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if column.type == pa.string_view():
+        column = pa.array(column.to_pylist(), TEXT) if pa.__version__ < "18" else column.cast(TEXT)
+    if column.null_count:
+        raise UsageError(f"{name}[{pc.index(column.is_null(), True).as_py()}] is missing")
+    return column
+
+
+def _mixed_item(value: Any, name: str, row: int) -> str | None:
+    """Arrow refuses a list of both integers and text, and integers beyond 64 bits. Text holds them all."""
+    if isinstance(value, datetime) and name == "time":
+        return str(from_datetime(value))
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    if value is None or (isinstance(value, str) and value == value.encode(errors="replace").decode()):
+        return value
+    raise UsageError(f"{name}[{row}] is {value!r}, which is neither an integer nor valid text")

@@ -1,0 +1,105 @@
+"""Compile options and speed tricks, in one place.
+
+Kernels do no reference counting on their arrays, so they cannot allocate: the caller hands them every
+array, grown beforehand with `grown`. On union-find over two million vertices, unsigned indices and
+branch-free first steps took an edge from 28 ns to 17 ns. Kernels copy records field by field, because
+Numba copies a whole record a byte at a time.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from edgetide.core.cache import cache_folder
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+AHEAD = 32
+"""How many items ahead of its work a loop prefetches. From 16 to 64 measures much the same."""
+
+unsigned: Callable[[Any], int] = numba.uint32
+"""Marks an index as not negative, which spares Numba's test for indexing from the end."""
+
+# Numba notices a change to a kernel's own file only, and would keep a stale copy of a callee from another.
+_CACHE = cache_folder(
+    "kernels",
+    (
+        path
+        for path in Path(__file__).parent.rglob("*.py")
+        if re.search(b"@kernel|@inlined", path.read_bytes())
+    ),
+)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls: cached on disk, and free of the GIL."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def inlined(function: Function) -> Function:
+    """Compile a step that only kernels call."""
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(array.data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        word = cgutils.int32_t
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(call, [pointer, word(0), word(3), word(1)])  # a read, kept in all caches, of data
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate
+
+
+def _load_word(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(pointer, ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(array, index), generate
+
+
+prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
+"""Start loading `array[index]`. An index out of range is harmless."""
+
+load_word: Callable[[Array, Any], int] = intrinsic(_load_word)
+"""The eight bytes from `array[index]` on, as one integer. All eight must exist."""
+
+
+def grown(array: Array, size: int) -> Array:
+    """`array`, or a zero-extended copy, with room for `size` items. Growth is geometric."""
+    if size <= len(array):
+        return array
+    larger = np.zeros(max(size, len(array) * 3 // 2), array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return larger
+
+
+def zero(array: Array, used: Array) -> None:
+    """Zero an array that is set only at `used`, at a cost that follows their number."""
+    if len(used) * 16 > len(array):
+        array.view(np.uint8).fill(0)
+    else:
+        array[used] = 0

@@ -1,0 +1,112 @@
+"""Options, declared and checked once for the command line, the library and the operators."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+
+from edgetide.core.engines import WINDOW_ENGINES
+from edgetide.core.errors import UsageError
+
+Duration = str | int | timedelta
+
+TIME_UNITS = ("s", "ms", "us", "ns")
+_MILLISECONDS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+_PART = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,9})?)\s*(ms|[wdhms])\s*")
+_LONGEST = 36_500 * _MILLISECONDS["d"]
+
+
+def milliseconds(value: Duration, name: str, least: int = 1) -> int:
+    """Read a duration such as "90s" or "1h30m", a timedelta, or a number of milliseconds."""
+    amount: float
+    if isinstance(value, timedelta):
+        amount = value / timedelta(milliseconds=1)
+    elif isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        amount = int(value)
+    elif isinstance(value, str) and value.strip() and not _PART.sub("", value.strip()):
+        amount = round(sum(float(count) * _MILLISECONDS[unit] for count, unit in _PART.findall(value)), 4)
+    else:
+        raise UsageError(f"{name} {value!r} is not a duration; write it like 500ms, 30s, 5m, 1h30m or 7d")
+    if amount != int(amount) or not least <= amount <= _LONGEST:
+        raise UsageError(f"{name} {value!r} must be whole milliseconds, from {least}ms to 100 years")
+    return int(amount)
+
+
+def duration_text(amount: int) -> str:
+    unit = next(unit for unit, size in _MILLISECONDS.items() if amount % size == 0 and unit != "w")
+    return f"{amount // _MILLISECONDS[unit]}{unit}"
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    """Window number k is [k * slide, k * slide + window), in milliseconds since the epoch."""
+
+    window: int
+    slide: int
+    engine: str = "auto"
+
+    @classmethod
+    def of(cls, window: Duration, slide: Duration | None = None, engine: str = "auto") -> WindowOptions:
+        if engine != "auto" and engine not in WINDOW_ENGINES:
+            raise UsageError(f"unknown engine {engine!r}; choose from auto, {', '.join(WINDOW_ENGINES)}")
+        size = milliseconds(window, "window")
+        return cls(size, size if slide is None else milliseconds(slide, "slide"), engine)
+
+    def end(self, index: int) -> int:
+        return index * self.slide + self.window
+
+    def first_after(self, time: int) -> int:
+        """The first window that ends after `time`: an edge's first, or the first open at a watermark."""
+        return (time - self.window) // self.slide + 1
+
+    def last_with(self, time: int) -> int:
+        """The last window that starts at or before `time`."""
+        return time // self.slide
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Where a record keeps the parts of an edge: names, or 1-based column numbers. None is the default."""
+
+    src: str | None = None
+    dst: str | None = None
+    time: str | None = None
+    key: str | None = None
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_unit is not None and self.time_unit not in TIME_UNITS:
+            raise UsageError(f"unknown time unit {self.time_unit!r}; choose from {', '.join(TIME_UNITS)}")
+
+    def given(self) -> dict[str, str]:
+        """The fields that the user chose, by role."""
+        roles = {"src": self.src, "dst": self.dst, "time": self.time, "key": self.key}
+        return {role: field for role, field in roles.items() if field is not None}
+
+    def names(self) -> dict[str, str]:
+        """The field of each role, for records whose fields have names."""
+        names = {"src": "src", "dst": "dst", "time": "time"} | self.given()
+        if len({names["src"], names["dst"], names["time"]}) < 3:
+            raise UsageError("src, dst and time must be three different fields")
+        return names
+
+
+@dataclass(frozen=True)
+class WatermarkOptions:
+    """How event time advances on a live stream. Durations are in milliseconds."""
+
+    lateness: int = 0
+    idle_timeout: int = 10_000
+    close_by_clock: bool = False
+
+    @classmethod
+    def of(
+        cls, lateness: Duration | None, idle_timeout: Duration | None, close_by_clock: bool
+    ) -> WatermarkOptions:
+        return cls(
+            cls.lateness if lateness is None else milliseconds(lateness, "lateness", least=0),
+            cls.idle_timeout if idle_timeout is None else milliseconds(idle_timeout, "idle timeout"),
+            close_by_clock,
+        )

@@ -1,0 +1,80 @@
+"""Edges that wait for their first window, cut into panes.
+
+A pane is a stretch of time whose edges all enter and leave together. There is one in each slide, or
+two when the window is not a multiple of the slide. Ids get their slots only as a pane enters, so a
+backlog of future edges does not swell the engine.
+"""
+
+from __future__ import annotations
+
+import heapq
+from itertools import count, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.columns import Edges
+from edgetide.core.compiled import Array, kernel
+from edgetide.core.options import WindowOptions
+
+
+class WaitingPane(NamedTuple):
+    first: int
+    arrival: int  # unique, so that the heap never compares arrays
+    last: int
+    src: pa.Array
+    dst: pa.Array
+
+
+class PaneQueue:
+    def __init__(self, options: WindowOptions) -> None:
+        self._options = options
+        self._heap: list[WaitingPane] = []
+        self._arrivals = count()
+
+    @property
+    def first(self) -> int | None:
+        """The first window that a waiting edge belongs to."""
+        return self._heap[0].first if self._heap else None
+
+    def push(self, edges: Edges, first_open: int) -> None:
+        """Queue each edge for those of its windows that are open, if there are any."""
+        starts = self._starts(edges.time)
+        if np.any(np.diff(edges.time[starts]) < 0):
+            edges = edges.take(np.argsort(edges.time, kind="stable"))
+            starts = self._starts(edges.time)
+        for start, stop in pairwise([*starts.tolist(), len(edges.time)]):
+            time = int(edges.time[start])
+            first, last = max(self._options.first_after(time), first_open), self._options.last_with(time)
+            if first <= last:
+                src, dst = edges.src[start:stop], edges.dst[start:stop]
+                heapq.heappush(self._heap, WaitingPane(first, next(self._arrivals), last, src, dst))
+
+    def pop(self, index: int) -> list[WaitingPane]:
+        """The panes that enter with window `index`."""
+        panes = []
+        while self.first == index:
+            panes.append(heapq.heappop(self._heap))
+        return panes
+
+    def _starts(self, time: Array) -> Array:
+        starts = np.empty(len(time), np.int64)
+        slide = self._options.slide
+        time = time.view()
+        time.flags.writeable = False  # one compiled form serves Arrow's arrays and numpy's
+        return starts[: _run_starts(time, slide, self._options.window % slide, starts)]
+
+
+@kernel
+def _run_starts(time: Array, slide: int, remainder: int, starts: Array) -> int:
+    """Find the rows that are in another pane than the row before. It divides once a run, not once a row."""
+    runs = low = high = 0
+    for row in range(len(time)):
+        if not low <= time[row] < high:
+            low = time[row] // slide * slide
+            cut = low + remainder
+            low, high = (low, cut) if time[row] < cut else (cut, low + slide)
+            starts[runs] = row
+            runs += 1
+    return runs

@@ -1,0 +1,68 @@
+"""The four output streams. Their schemas are a contract: a change needs a new version."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+SCHEMA_VERSION = 1
+_TIME = pa.timestamp("ms", "UTC")
+_LONGEST_RAW = 100_000  # bytes; even when escaped, a reject then fits in a Kafka message
+
+
+def _schema(stream: str, **fields: pa.DataType) -> pa.Schema:
+    metadata = {"edgetide.stream": stream, "edgetide.version": str(SCHEMA_VERSION)}
+    return pa.schema({"key": pa.string(), **fields}, metadata)
+
+
+SCHEMAS = {
+    "alerts": _schema(
+        "alerts",
+        id=pa.string(),
+        end=_TIME,
+        kind=pa.string(),
+        src=pa.string(),
+        dst=pa.string(),
+        path=pa.list_(pa.string()),
+    ),
+    "answers": _schema("answers", end=_TIME, src=pa.string(), dst=pa.string(), connected=pa.bool_()),
+    "summaries": _schema(
+        "summaries",
+        start=_TIME,
+        end=_TIME,
+        vertices=pa.int64(),
+        edges=pa.int64(),
+        components=pa.int64(),
+        largest=pa.int64(),
+    ),
+    "rejects": _schema(
+        "rejects",
+        reason=pa.string(),
+        detail=pa.string(),
+        file=pa.string(),
+        line=pa.int64(),
+        topic=pa.string(),
+        partition=pa.int32(),
+        offset=pa.int64(),
+        raw=pa.string(),
+    ),
+}
+
+
+class Result(NamedTuple):
+    """Some rows of one stream."""
+
+    stream: str
+    table: pa.Table
+
+    @classmethod
+    def of(cls, stream: str, rows: list[dict[str, Any]]) -> Result:
+        """Fields that a row lacks are null."""
+        return cls(stream, pa.Table.from_pylist(rows, SCHEMAS[stream]))
+
+
+def raw_text(raw: bytes) -> str:
+    r"""A record as a reject row shows it. A byte that is not UTF-8 is written as \xNN."""
+    text = raw[:_LONGEST_RAW].decode(errors="backslashreplace")
+    return text if len(raw) <= _LONGEST_RAW else f"{text}... ({len(raw)} bytes in all)"

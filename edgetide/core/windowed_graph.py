@@ -1,0 +1,113 @@
+"""Sliding-window connectivity as a library, in process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.columns import Edges, id_column, is_scalar, time_column
+from edgetide.core.errors import UsageError
+from edgetide.core.options import Duration, WindowOptions
+from edgetide.core.sliding_window import END_OF_TIME, SlidingWindow
+
+
+class WindowedGraph:
+    """The connected components of each window of a stream of undirected edges.
+
+    `window` and `slide` are text such as "1h", timedeltas, or milliseconds. Windows are
+    [start, start + window), with `start` a multiple of the slide. Without a slide they do not overlap.
+
+        ann --- bob --- eve
+           0 s     1.5 s
+
+    >>> graph = WindowedGraph(window="2s", slide="1s")
+    >>> graph.add(["ann", "bob"], ["bob", "eve"], [0, 1500])
+    >>> [(window.end, window.path("ann", "eve")) for window in graph.advance(3000)]
+    [(1000, None), (2000, ['ann', 'bob', 'eve']), (3000, None)]
+    """
+
+    def __init__(self, window: Duration, slide: Duration | None = None, *, engine: str = "auto") -> None:
+        self._windows = SlidingWindow(WindowOptions.of(window, slide, engine))
+        self.late_edges = 0
+        """Edges that came after one of their windows had closed. They count in those still open."""
+        self.self_loops = 0
+        """Edges from a vertex to itself, which are otherwise ignored."""
+
+    def add(self, src: Any, dst: Any, time: Any) -> None:
+        """Add edges, in any order: numpy, Arrow or pandas columns, lists, or three single values.
+
+        Ids are integers or text, and 7 is "7". Times are milliseconds, timestamps or ISO 8601 text.
+        A missing or unreadable value raises ValueError, and then no edge of the call is added.
+        """
+        admission = self._windows.add(Edges.of(src, dst, time))
+        self.late_edges += len(admission.late)
+        self.self_loops += admission.self_loops
+
+    def advance(self, watermark: Any) -> Iterator[Window]:
+        """Iterate over the windows that end at or before `watermark`. `math.inf` closes them all.
+
+        A window closes when the iteration reaches it. Of a run of empty windows, only the first comes.
+        """
+        if not is_scalar(watermark):
+            raise UsageError("the watermark must be a single time")
+        endless = isinstance(watermark, float) and watermark == math.inf
+        limit = END_OF_TIME if endless else int(time_column(watermark, "watermark")[0])
+        return (Window(self._windows, end) for end in self._windows.advance(limit))
+
+
+class Window:
+    """One closed window, from `WindowedGraph.advance`. It answers until the next one closes."""
+
+    def __init__(self, windows: SlidingWindow, end: int) -> None:
+        self._windows, self._index = windows, windows.index
+        self.start = end - windows.options.window
+        """The first millisecond of the window."""
+        self.end = end
+        """The first millisecond after it."""
+
+    def __repr__(self) -> str:
+        return f"Window(start={self.start}, end={self.end})"
+
+    def connected(self, a: Any, b: Any) -> Any:
+        """Whether both ids are present and in one component. Columns of ids give a boolean array."""
+        first, second = id_column(a, "a"), id_column(b, "b")
+        if is_scalar(a) and is_scalar(b):
+            return bool(self._current().connected(first, second)[0])
+        if len(first) != len(second) and not (is_scalar(a) or is_scalar(b)):
+            raise UsageError(f"a and b differ in length: {len(first)} and {len(second)}")
+        return self._current().connected(first, second)
+
+    def summary(self) -> dict[str, int]:
+        """`vertices`, `edges` (with repeats), `components`, and the size of the `largest`."""
+        return self._current().summary()
+
+    def components(self) -> pa.Table:
+        """A row for each `vertex`, with its `component`.
+
+        Rows are sorted by id as text, and components are numbered from 0 in that order. A number
+        means nothing outside this window.
+        """
+        names, labels = self._current().components()
+        order = pc.sort_indices(names).to_numpy()
+        numbers = pa.array(labels[order]).dictionary_encode().indices.to_numpy().astype(np.int64)
+        return pa.table({"vertex": names.take(order).cast(pa.string()), "component": numbers})
+
+    def path(self, a: Any, b: Any) -> list[str] | None:
+        """The ids from `a` to `b` along edges of this window, or None. It is one of the shortest paths."""
+        if not (is_scalar(a) and is_scalar(b)):
+            raise UsageError("path takes two single ids")
+        if not self.connected(a, b):
+            return None
+        return self._current().paths(id_column(a, "a"), id_column(b, "b"))[0]
+
+    def _current(self) -> SlidingWindow:
+        if self._windows.index != self._index:
+            raise UsageError(
+                f"the window that ends at {self.end} is gone; use each window before taking the next"
+            )
+        return self._windows

@@ -9,9 +9,14 @@ Numba copies a whole record a byte at a time.
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
+
+# A host may have replaced `print`, as PyFlink's worker does. Numba then fails to load, unless it finds
+# the new one in the module that defined it.
+vars(sys.modules[print.__module__]).setdefault(print.__name__, print)
 
 import numba
 import numpy as np

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 SCHEMA_VERSION = 1
-_TIME = pa.timestamp("ms", "UTC")
+TIME = pa.timestamp("ms", "UTC")
 _LONGEST_RAW = 100_000  # bytes; even when escaped, a reject then fits in a Kafka message
 
 
@@ -20,17 +20,17 @@ SCHEMAS = {
     "alerts": _schema(
         "alerts",
         id=pa.string(),
-        end=_TIME,
+        end=TIME,
         kind=pa.string(),
         src=pa.string(),
         dst=pa.string(),
         path=pa.list_(pa.string()),
     ),
-    "answers": _schema("answers", end=_TIME, src=pa.string(), dst=pa.string(), connected=pa.bool_()),
+    "answers": _schema("answers", end=TIME, src=pa.string(), dst=pa.string(), connected=pa.bool_()),
     "summaries": _schema(
         "summaries",
-        start=_TIME,
-        end=_TIME,
+        start=TIME,
+        end=TIME,
         vertices=pa.int64(),
         edges=pa.int64(),
         components=pa.int64(),

@@ -8,6 +8,8 @@ moved up to the root whenever the edge is read.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from edgetide.core.bic.backward_buffer import BackwardBuffer
@@ -62,12 +64,12 @@ class BipartiteGraph:
 
 
 @inlined
-def _write(edge: Array, backward: int, forward: int, since: int, until: int) -> None:
+def _write(edge: Any, backward: int, forward: int, since: int, until: int) -> None:
     edge["backward"], edge["forward"], edge["since"], edge["until"] = backward, forward, since, until
 
 
 @inlined
-def copy_edge(edge: Array, target: Array) -> None:
+def copy_edge(edge: Any, target: Any) -> None:
     _write(target, edge["backward"], edge["forward"], edge["since"], edge["until"])
 
 

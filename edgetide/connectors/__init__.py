@@ -1,0 +1,1 @@
+"""The outside world: files, Kafka, sinks and the JVM."""

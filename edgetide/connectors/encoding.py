@@ -1,0 +1,57 @@
+"""Tables as bytes: JSON Lines and Arrow IPC."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from edgetide.core.streams import TIME
+from edgetide.core.times import iso_text
+
+_LARGEST_MESSAGE = 900_000  # Kafka's default limit is 1 MB
+
+
+def json_rows(table: pa.Table) -> list[dict[str, Any]]:
+    """The rows, with times as ISO 8601."""
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.type == TIME:
+            times = column.cast(pa.int64()).to_pylist()
+            texts = {time: None if time is None else iso_text(time) for time in set(times)}
+            columns[name] = [texts[time] for time in times]
+        else:
+            columns[name] = column.to_pylist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def json_lines(table: pa.Table) -> Iterator[str]:
+    """One object a row. It is ASCII, so no id can reach a terminal as an escape."""
+    return map(json.JSONEncoder(default=str).encode, json_rows(table))
+
+
+def to_ipc(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
+def from_ipc(data: bytes | memoryview) -> pa.Table:
+    return pa.ipc.open_stream(data).read_all()
+
+
+def ipc_messages(table: pa.Table) -> Iterator[bytes]:
+    """The rows as IPC streams that each fit in a message."""
+    if len(table) > 1 and table.nbytes > _LARGEST_MESSAGE:
+        yield from ipc_messages(table[: len(table) // 2])
+        yield from ipc_messages(table[len(table) // 2 :])
+    elif len(table):
+        yield to_ipc(table)
+
+
+def messages(table: pa.Table, message_format: str) -> Iterator[bytes]:
+    """Kafka messages: batches for "arrow", and one a row for "jsonl"."""
+    return ipc_messages(table) if message_format == "arrow" else map(str.encode, json_lines(table))

@@ -1,0 +1,15 @@
+"""A clear error in place of an ImportError, when an optional part is not installed."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+
+from edgetide.core.errors import EdgetideError
+
+
+def require(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise EdgetideError(
+            f"{module} is not installed; it comes with Edgetide's {extra} extra: "
+            f"run pip install '.[{extra}]' in a clone"
+        )

@@ -1,0 +1,29 @@
+package edgetide;
+
+/** One record on its way to the packer: an edge, or a reject if it has a reason. */
+public final class Edge {
+    public String key;
+    public String src;
+    public String dst;
+    public long time;
+    /** The unit that was told from the time's size, as an index into s, ms, us, ns; or -1. */
+    public byte unit = -1;
+
+    public String topic;
+    public int partition;
+    public long offset;
+    /** The message, if it held this record alone. */
+    public byte[] raw;
+
+    public String reason;
+    public String detail;
+
+    /** The first fault found is the one reported. */
+    Edge reject(String reason, String detail) {
+        if (this.reason == null) {
+            this.reason = reason;
+            this.detail = detail;
+        }
+        return this;
+    }
+}

@@ -1,0 +1,60 @@
+package edgetide;
+
+import java.util.List;
+import org.apache.flink.api.common.typeinfo.TypeInformation;
+import org.apache.flink.connector.kafka.source.KafkaSource;
+import org.apache.flink.connector.kafka.source.KafkaSourceBuilder;
+import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
+import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDeserializationSchema;
+import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.flink.util.Collector;
+
+/** Decodes messages inside Flink's KafkaSource, so that each partition has its own watermark. */
+public final class KafkaEdges implements KafkaRecordDeserializationSchema<Edge> {
+    private static final long serialVersionUID = 1;
+    private final Fields fields;
+
+    private KafkaEdges(Fields fields) {
+        this.fields = fields;
+    }
+
+    public static KafkaSource<Edge> source(String servers, String topic, Fields fields, boolean bounded) {
+        KafkaSourceBuilder<Edge> builder =
+                KafkaSource.<Edge>builder()
+                        .setBootstrapServers(servers)
+                        .setTopics(topic)
+                        .setStartingOffsets(OffsetsInitializer.earliest())
+                        .setDeserializer(new KafkaEdges(fields))
+                        .setProperty("isolation.level", "read_committed")
+                        .setProperty("max.poll.records", "10000");
+        return (bounded ? builder.setBounded(OffsetsInitializer.latest()) : builder).build();
+    }
+
+    /** A message's edges and rejects. It never throws: one bad message must not stop the job. */
+    public static List<Edge> decode(byte[] message, Fields fields) {
+        if (message == null) {
+            return List.of(new Edge().reject("bad_message", "the message has no value"));
+        }
+        if (ArrowMessages.matches(message)) {
+            return ArrowMessages.decode(message, fields);
+        }
+        Edge edge = JsonMessages.decode(message, fields);
+        edge.raw = message;
+        return List.of(edge);
+    }
+
+    @Override
+    public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<Edge> out) {
+        for (Edge edge : decode(record.value(), fields)) {
+            edge.topic = record.topic();
+            edge.partition = record.partition();
+            edge.offset = record.offset();
+            out.collect(edge);
+        }
+    }
+
+    @Override
+    public TypeInformation<Edge> getProducedType() {
+        return TypeInformation.of(Edge.class);
+    }
+}

@@ -1,0 +1,98 @@
+package edgetide;
+
+import java.io.IOException;
+import java.net.URLEncoder;
+import java.nio.charset.StandardCharsets;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.arrow.memory.BufferAllocator;
+import org.apache.arrow.memory.RootAllocator;
+import org.apache.flink.api.common.typeinfo.Types;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
+import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
+import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
+import org.apache.flink.streaming.api.watermark.Watermark;
+import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
+import org.apache.flink.streaming.runtime.watermarkstatus.WatermarkStatus;
+import org.apache.flink.types.Row;
+
+/**
+ * Gathers records into one batch a key, as Row(key, bytes), so that Python never sees a single edge.
+ *
+ * <p>It has no state: all that it holds goes out before any barrier, watermark or change of idleness.
+ */
+public final class Packer extends AbstractStreamOperator<Row> implements OneInputStreamOperator<Edge, Row> {
+    private static final long serialVersionUID = 1;
+    private static final int MOST_RECORDS = 1 << 14, MOST_BYTES = 1 << 22, LONGEST_WAIT_MS = 50;
+
+    private transient BufferAllocator memory;
+    private transient Map<String, List<Edge>> held;
+    private transient int records;
+    private transient long bytes;
+
+    public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges) {
+        return edges.transform("Edgetide packer", Types.ROW(Types.STRING, Types.PRIMITIVE_ARRAY(Types.BYTE)), new Packer())
+                .setParallelism(edges.getParallelism());
+    }
+
+    @Override
+    public void open() {
+        memory = new RootAllocator();
+        held = new HashMap<>();
+        getProcessingTimeService().scheduleWithFixedDelay(now -> flush(), LONGEST_WAIT_MS, LONGEST_WAIT_MS);
+    }
+
+    @Override
+    public void processElement(StreamRecord<Edge> element) throws IOException {
+        Edge edge = element.getValue();
+        held.computeIfAbsent(edge.key, key -> new ArrayList<>()).add(edge);
+        bytes += edge.raw != null ? edge.raw.length : edge.reason == null ? edge.src.length() + edge.dst.length() : 0;
+        if (++records >= MOST_RECORDS || bytes >= MOST_BYTES) {
+            flush();
+        }
+    }
+
+    @Override
+    public void processWatermark(Watermark watermark) throws Exception {
+        flush();
+        super.processWatermark(watermark);
+    }
+
+    @Override
+    public void processWatermarkStatus(WatermarkStatus status) throws Exception {
+        flush();
+        super.processWatermarkStatus(status);
+    }
+
+    @Override
+    public void prepareSnapshotPreBarrier(long checkpoint) throws IOException {
+        flush();
+    }
+
+    @Override
+    public void finish() throws IOException {
+        flush();
+    }
+
+    @Override
+    public void close() throws Exception {
+        super.close();
+        if (memory != null) {
+            memory.close();
+        }
+    }
+
+    private void flush() throws IOException {
+        for (Map.Entry<String, List<Edge>> entry : held.entrySet()) {
+            // Percent-encoded, since only ASCII crosses into an embedded Python unharmed. No key is empty.
+            String key = entry.getKey() == null ? "" : URLEncoder.encode(entry.getKey(), StandardCharsets.UTF_8);
+            output.collect(new StreamRecord<>(Row.of(key, Batches.write(entry.getValue(), memory))));
+        }
+        held.clear();
+        records = 0;
+        bytes = 0;
+    }
+}

@@ -1,0 +1,43 @@
+package edgetide;
+
+import java.nio.charset.StandardCharsets;
+import java.sql.Timestamp;
+import java.time.LocalDateTime;
+import java.time.ZoneOffset;
+import org.apache.flink.api.common.functions.MapFunction;
+import org.apache.flink.api.java.tuple.Tuple;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.types.Row;
+
+/** Edges from the rows or tuples of a user's own stream. */
+public final class RowEdges implements MapFunction<Object, Edge> {
+    private static final long serialVersionUID = 1;
+    private final Fields fields;
+    private final int[] positions;
+
+    private RowEdges(Fields fields, int[] positions) {
+        this.fields = fields;
+        this.positions = positions;
+    }
+
+    public static DataStream<Edge> of(DataStream<Object> rows, Fields fields, int src, int dst, int time, int key) {
+        return rows.map(new RowEdges(fields, new int[] {src, dst, time, key}))
+                .name("Edgetide rows")
+                .setParallelism(rows.getParallelism());
+    }
+
+    @Override
+    public Edge map(Object record) {
+        Object[] values = new Object[fields.names.length];
+        for (int role = 0; role < values.length; role++) {
+            Object value = record instanceof Row row ? row.getField(positions[role]) : ((Tuple) record).getField(positions[role]);
+            value = value instanceof Timestamp stamp ? stamp.toLocalDateTime() : value;
+            values[role] = value instanceof LocalDateTime clock ? clock.toInstant(ZoneOffset.UTC) : value;
+        }
+        Edge edge = fields.edge(values);
+        if (edge.reason != null) {
+            edge.raw = record.toString().getBytes(StandardCharsets.UTF_8);
+        }
+        return edge;
+    }
+}

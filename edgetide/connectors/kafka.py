@@ -1,0 +1,141 @@
+"""Kafka from Python, for checks, `send`, `tail` and the topic sink. The job itself reads through Flink."""
+
+from __future__ import annotations
+
+import logging
+import re
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any, NamedTuple
+
+from edgetide.connectors.extras import require
+from edgetide.core.errors import EdgetideError, UsageError
+
+_SERVER = r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}"
+_URL = re.compile(rf"kafka://({_SERVER}(?:,{_SERVER})*)/([\w.-]{{1,239}})", re.ASCII)
+_CONNECT_MS = 5000
+_MOST_UNSENT = 32 << 20  # bytes; the client's own queue has no bound
+
+
+class Topic(NamedTuple):
+    servers: str
+    name: str
+
+    @staticmethod
+    def is_url(text: str) -> bool:
+        return text.lower().startswith("kafka:")
+
+    @classmethod
+    def parse(cls, url: str) -> Topic:
+        match = _URL.fullmatch(url)
+        if not match or any(not 0 < int(server.rpartition(":")[2]) < 65536 for server in match[1].split(",")):
+            raise UsageError(f"{url} is not of the form kafka://HOST:PORT/TOPIC")
+        return cls(match[1], match[2])
+
+
+@contextmanager
+def _clear_errors(servers: str) -> Iterator[Any]:
+    """Gives the kafka package, and turns its failures into one line."""
+    require("kafka", "flink")
+    import kafka
+
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    try:
+        yield kafka
+    except (kafka.errors.KafkaTimeoutError, kafka.errors.KafkaConnectionError):
+        raise EdgetideError(
+            f"no Kafka broker answers at {servers}; check the address, and that it runs"
+        ) from None
+    except kafka.errors.KafkaError as error:
+        raise EdgetideError(f"Kafka at {servers}: {error}") from None
+
+
+def _settings(servers: str) -> dict[str, Any]:
+    return {"bootstrap_servers": servers.split(","), "bootstrap_timeout_ms": _CONNECT_MS}
+
+
+def create_topics(servers: str, names: list[str], partitions: int | None = None) -> None:
+    """Create those that do not exist, with the broker's defaults."""
+    with _clear_errors(servers) as kafka, closing(kafka.KafkaAdminClient(**_settings(servers))) as admin:
+        existing = set(admin.list_topics())
+        if wanted := {name: {"num_partitions": partitions or -1} for name in names if name not in existing}:
+            admin.create_topics(wanted, wait_for_metadata=True)
+
+
+class Consumer:
+    """Reads a topic from its start, in no consumer group."""
+
+    def __init__(self, topic: Topic) -> None:
+        self._servers = topic.servers
+        with _clear_errors(topic.servers) as kafka:
+            self._client = kafka.KafkaConsumer(
+                **_settings(topic.servers),
+                allow_auto_create_topics=False,
+                auto_offset_reset="earliest",
+                enable_auto_commit=False,
+                isolation_level="read_committed",
+            )
+            names = self._client.topics()
+            if topic.name not in names:
+                self.close()
+                listed = ", ".join(sorted(names)[:10]) or "none"
+                raise UsageError(f"there is no topic {topic.name} at {topic.servers}; its topics: {listed}")
+            numbers = self._client.partitions_for_topic(topic.name)
+            self.partitions = [kafka.TopicPartition(topic.name, number) for number in sorted(numbers)]
+            self._client.assign(self.partitions)
+
+    def values(self, bounded: bool, seconds: float = float("inf")) -> Iterator[bytes | None]:
+        """Each message's value. If `bounded`, it stops at what is now the end."""
+        deadline = time.monotonic() + seconds
+        with _clear_errors(self._servers):
+            ends = self._client.end_offsets(self.partitions) if bounded else {}
+            while time.monotonic() < deadline:
+                if bounded and all(self._client.position(part) >= end for part, end in ends.items()):
+                    return
+                for part, records in self._client.poll(timeout_ms=200).items():
+                    yield from (
+                        record.value for record in records if not bounded or record.offset < ends[part]
+                    )
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class Producer:
+    """Sends in the background. A message that the broker did not take raises at a later call."""
+
+    def __init__(self, servers: str, topics: list[str], partitions: int | None = None) -> None:
+        self._servers, self._unsent = servers, 0
+        self._failures: list[Exception] = []
+        create_topics(servers, topics, partitions)
+        with _clear_errors(servers) as kafka:
+            self._client = kafka.KafkaProducer(**_settings(servers), batch_size=1 << 18, linger_ms=5)
+
+    def send(
+        self,
+        topic: str,
+        value: bytes,
+        key: bytes | None = None,
+        headers: list[tuple[str, bytes]] | None = None,
+    ) -> None:
+        self._unsent += len(value) + 500
+        try:
+            self._client.send(topic, value, key, headers).add_errback(self._failures.append)
+            if self._unsent > _MOST_UNSENT:
+                self._client.flush()
+                self._unsent = 0
+        except Exception as error:
+            self._failures.append(error)
+        self.check()
+
+    def check(self) -> None:
+        if self._failures:
+            with _clear_errors(self._servers):
+                raise self._failures[0]
+
+    def close(self) -> None:
+        with _clear_errors(self._servers):
+            self._client.flush()
+            self._client.close()
+        self.check()

@@ -1,0 +1,80 @@
+"""Jars, resolved by the user's own Maven (so that mirrors apply) and kept in the user's cache."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from edgetide.connectors.terminal import say
+from edgetide.core.cache import cache_folder
+from edgetide.core.errors import EdgetideError
+
+_PROJECTS = Path(__file__).parent / "jvm"
+_OLDEST_JAVA = 17
+
+
+def java() -> str:
+    """The Java that Flink and Maven use too."""
+    home = os.environ.get("JAVA_HOME")
+    found = shutil.which("java", path=os.path.join(home, "bin") if home else None)
+    if found is None:
+        where = f"in JAVA_HOME ({home})" if home else "on the PATH"
+        raise EdgetideError(f"there is no java {where}; install a JDK, version {_OLDEST_JAVA} or later")
+    return found
+
+
+def java_version() -> int:
+    banner = subprocess.run([java(), "-version"], capture_output=True, text=True).stderr
+    version = int(match[1]) if (match := re.search(r'version "(?:1\.)?(\d+)', banner)) else 0
+    if version < _OLDEST_JAVA:
+        raise EdgetideError(f"{java()} is version {version}; install a JDK, version {_OLDEST_JAVA} or later")
+    return version
+
+
+def maven() -> str:
+    if (found := shutil.which("mvn")) is None:
+        raise EdgetideError(
+            "there is no mvn on the PATH; install Maven, which fetches Kafka and its connector"
+        )
+    return found
+
+
+def jar_folder(project: str) -> Path:
+    """Where the jars of `jvm/<project>` are, or will be."""
+    source = _PROJECTS / project
+    return cache_folder(project, [source / "pom.xml", *source.glob("src/**/*.java")])
+
+
+def built(project: str) -> Path:
+    """The folder of a project's jars, built on first use."""
+    folder = jar_folder(project)
+    if not folder.is_dir():
+        java_version()
+        command = [maven(), "--batch-mode", "--no-transfer-progress", "package"]
+        say(f"building the {project} with Maven, once, into {folder}")
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder.parent, prefix="building-") as work:
+                shutil.copytree(_PROJECTS / project, work, dirs_exist_ok=True, copy_function=shutil.copyfile)
+                _run(command, work, folder.with_suffix(".log"))
+                Path(work, "target", "lib").rename(folder)
+        except OSError as error:
+            if not folder.is_dir():  # otherwise another process got there first
+                raise EdgetideError(
+                    f"cannot build into {folder.parent}: {error.strerror}; set EDGETIDE_CACHE elsewhere"
+                ) from None
+    return folder
+
+
+def _run(command: list[str], work: str, log: Path) -> None:
+    done = subprocess.run(
+        command, cwd=work, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        log.write_text(done.stdout + done.stderr)
+        cause = re.search(r"^\[ERROR\] (.{1,300})", done.stdout, re.MULTILINE)
+        raise EdgetideError(f"Maven failed{f': {cause[1]}' if cause else ''} (all of it is in {log})")

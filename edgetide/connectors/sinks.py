@@ -1,0 +1,138 @@
+"""Where results go: standard output, a folder, or Kafka topics."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Protocol
+
+import pyarrow as pa
+from tqdm import tqdm
+
+from edgetide.connectors.encoding import json_lines, json_rows, messages
+from edgetide.connectors.kafka import Producer, Topic
+from edgetide.connectors.terminal import readable
+from edgetide.core.errors import EdgetideError, UsageError
+from edgetide.core.streams import SCHEMA_VERSION, SCHEMAS, Result
+
+_PART_SECONDS = 60
+_PART_BYTES = 64 << 20
+
+
+class Sink(Protocol):
+    def write(self, result: Result) -> None: ...
+
+    def flush(self, final: bool) -> None:
+        """Called now and then while the job runs, and once with `final` when it ends."""
+
+
+def open_sink(out: str, file_format: str | None) -> Sink:
+    if Topic.is_url(out):
+        return TopicSink(Topic.parse(out), file_format or "jsonl")
+    return FolderSink(Path(out), file_format or "arrow")
+
+
+class ConsoleSink:
+    """One stream, as JSON Lines when piped and as readable lines on a terminal."""
+
+    def __init__(self, stream: str, for_people: bool | None = None) -> None:
+        self.stream = stream
+        self._for_people = sys.stdout.isatty() if for_people is None else for_people
+
+    def write(self, result: Result) -> None:
+        if result.stream != self.stream or not len(result.table):
+            return
+        if self._for_people:
+            tqdm.write("\n".join(readable(self.stream, row) for row in json_rows(result.table)))
+        else:
+            print("\n".join(json_lines(result.table)))
+        sys.stdout.flush()
+
+    def flush(self, final: bool) -> None:
+        """Every write is flushed already."""
+
+
+class FolderSink:
+    """A folder of numbered parts for each stream. A part appears whole, or not at all."""
+
+    def __init__(self, folder: Path, file_format: str) -> None:
+        self._folder, self._format = folder, file_format
+        self._held: dict[str, list[pa.Table]] = {stream: [] for stream in SCHEMAS}
+        self._parts = dict.fromkeys(SCHEMAS, 0)
+        self._bytes, self._flushed = 0, time.monotonic()
+        if any(any((folder / stream).glob("part-*")) for stream in SCHEMAS):
+            raise UsageError(f"{folder} already holds results; remove them, or choose another folder")
+        try:
+            for stream in SCHEMAS:
+                (folder / stream).mkdir(parents=True, exist_ok=True)
+            (folder / "_edgetide.json").write_text(
+                json.dumps({"version": SCHEMA_VERSION, "format": file_format})
+            )
+        except OSError as error:
+            raise UsageError(f"cannot write to {folder}: {error.strerror}") from None
+
+    def write(self, result: Result) -> None:
+        if len(result.table):
+            self._held[result.stream].append(result.table)
+            self._bytes += result.table.nbytes
+
+    def flush(self, final: bool) -> None:
+        if not (final or self._bytes > _PART_BYTES or time.monotonic() - self._flushed > _PART_SECONDS):
+            return
+        for stream, tables in self._held.items():
+            # A stream with no rows still gets a part, so that readers find its schema.
+            if tables or (final and not self._parts[stream]):
+                self._write_part(stream, pa.concat_tables([SCHEMAS[stream].empty_table(), *tables]))
+                tables.clear()
+        self._bytes, self._flushed = 0, time.monotonic()
+
+    def _write_part(self, stream: str, table: pa.Table) -> None:
+        path = self._folder / stream / f"part-{self._parts[stream]:08}.{self._format}"
+        hidden = path.with_name(f".{path.name}")
+        try:
+            with hidden.open("wb") as file:
+                if self._format == "parquet":
+                    from pyarrow import parquet
+
+                    parquet.write_table(table, file)
+                elif self._format == "arrow":
+                    with pa.ipc.new_file(file, table.schema) as writer:
+                        writer.write_table(table.combine_chunks())
+                else:
+                    for start in range(0, len(table), 10_000):
+                        file.writelines(
+                            f"{line}\n".encode() for line in json_lines(table[start : start + 10_000])
+                        )
+                file.flush()
+                os.fsync(file.fileno())
+            hidden.rename(path)
+        except OSError as error:
+            raise EdgetideError(f"cannot write {path}: {error.strerror or error}") from None
+        self._parts[stream] += 1
+
+
+class TopicSink:
+    """Each stream goes to the topic PREFIX.stream. Rows of one key stay in one partition, in order."""
+
+    def __init__(self, prefix: Topic, file_format: str) -> None:
+        if file_format == "parquet":
+            raise UsageError("Kafka messages are jsonl or arrow; Parquet is for a folder")
+        self._format = file_format
+        self._topics = {stream: f"{prefix.name}.{stream}" for stream in SCHEMAS}
+        self._producer = Producer(prefix.servers, list(self._topics.values()))
+
+    def write(self, result: Result) -> None:
+        if not len(result.table):
+            return
+        key = (result.table["key"][0].as_py() or "").encode()  # a result never mixes keys
+        headers = [("edgetide.version", str(SCHEMA_VERSION).encode())]
+        for message in messages(result.table, self._format):
+            self._producer.send(self._topics[result.stream], message, key, headers)
+
+    def flush(self, final: bool) -> None:
+        if final:
+            self._producer.close()
+        self._producer.check()

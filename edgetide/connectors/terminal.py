@@ -1,0 +1,54 @@
+"""Results and messages for a person to read. Users' text never reaches the terminal as control codes."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    """One line on stderr, above any progress bar."""
+    tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
+
+
+def progress_bar(label: str, total: int | None, unit: str) -> tqdm:
+    """It shows only on a terminal, and only once the work has taken a second."""
+    return tqdm(desc=label, total=total, unit=unit, unit_scale=True, delay=1, leave=False, disable=None)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def readable(stream: str, row: dict[str, Any]) -> str:
+    """A row from `json_rows`, as one line."""
+    if stream == "rejects":
+        parts = [_place(row), f"{row['detail']}: {row['raw'][:200]}"]
+    elif stream == "summaries":
+        parts = [
+            row["end"],
+            *(f"{name} {row[name]:<7,}" for name in ("vertices", "edges", "components", "largest")),
+        ]
+    elif stream == "answers":
+        parts = [row["end"], row["src"], row["dst"], "connected" if row["connected"] else "not connected"]
+    else:
+        parts = [
+            row["end"],
+            f"{row['kind']:<17}",
+            " - ".join(row["path"] or []) or f"{row['src']}, {row['dst']}",
+        ]
+    if row["key"] is not None:
+        parts.insert(1, f"[{row['key']}]")
+    return printable("  ".join(parts).rstrip())
+
+
+def _place(row: dict[str, Any]) -> str:
+    if row["topic"] is not None:
+        return f"{row['topic']} partition {row['partition']} offset {row['offset']}:"
+    return f"{row['file']} line {row['line']}:"

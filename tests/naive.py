@@ -1,4 +1,4 @@
-"""The naive twin: every window from scratch, with sets and a plain search. It shares no code with Edgetide."""
+"""The naive twin: every window from scratch, with sets and a plain search. It shares no code."""
 
 from collections import Counter, defaultdict
 from itertools import pairwise

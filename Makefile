@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench jvm
+
+demo: jvm .venv/installed
+	@$(BIN)/edgetide demo
+
+test: jvm .venv/installed
+	$(BIN)/pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: jvm .venv/installed
+	$(BIN)/python benchmarks/w1.py
+	$(BIN)/python benchmarks/kafka_json.py
+
+# Checked first, so that nobody waits for the install only to learn that something is missing.
+jvm:
+	@command -v "$${JAVA_HOME:+$$JAVA_HOME/bin/}javac" >/dev/null || \
+		{ echo "Missing: a JDK, version 17 or later (no javac in JAVA_HOME or on the PATH)." >&2; exit 1; }
+	@command -v mvn >/dev/null || { echo "Missing: Maven (no mvn on the PATH)." >&2; exit 1; }
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 12))' 2>/dev/null || \
+		{ echo "Missing: Python 3.11 or 3.12, which PyFlink needs. Name one with PYTHON=python3.12." >&2; exit 1; }
+	@$(PYTHON) -m venv .venv || { echo "Missing: Python's venv module (python3-venv on Debian)." >&2; exit 1; }
+	@echo "Installing Edgetide and PyFlink into .venv; this takes a few minutes, once." >&2
+	@$(BIN)/pip install --quiet --editable '.[all,dev]'
+	@touch $@

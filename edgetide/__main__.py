@@ -1,0 +1,5 @@
+import sys
+
+from edgetide.jobs.cli import main
+
+sys.exit(main())

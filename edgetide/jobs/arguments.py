@@ -1,0 +1,122 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+from __future__ import annotations
+
+import argparse
+from typing import NoReturn
+
+from edgetide import __version__
+from edgetide.core.engines import WINDOW_ENGINES
+from edgetide.core.errors import UsageError
+from edgetide.core.options import TIME_UNITS
+
+KAFKA_ONLY = ("bounded", "lateness", "idle_timeout", "close_by_clock", "parallelism", "checkpoint_interval")
+_URL = "kafka://HOST:PORT/TOPIC"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+def _between(low: int, high: int, text: str) -> int:
+    if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="edgetide", description="Who is connected to whom, in a stream of edges.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=f"edgetide {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when a similar option is added.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    window = command("window", "components of a sliding window, and alerts for watched pairs")
+    window.add_argument("input", metavar="INPUT", help=f"a delimited text file (plain or gzip), -, or {_URL}")
+    window.add_argument("--window", required=True, metavar="DURATION", help="such as 30s, 1h or 7d")
+    window.add_argument("--slide", metavar="DURATION", help="the time between windows (default: the window)")
+    window.add_argument("--engine", choices=["auto", *WINDOW_ENGINES], default="auto")
+    window.add_argument("--watch", metavar="PAIRS.csv", help="alert on these pairs, two ids a line")
+    _field_options(window)
+    _output_options(window)
+    _kafka_options(window)
+
+    send = command("send", "send a file's edges to a topic, in order of time")
+    send.add_argument("file", metavar="FILE")
+    send.add_argument("url", metavar=_URL)
+    send.add_argument(
+        "--format", choices=["jsonl", "arrow"], default="jsonl", help="one edge a message, or batches"
+    )
+    send.add_argument(
+        "--partitions", type=lambda text: _between(1, 10_000, text), metavar="N", help="of a new topic"
+    )
+    _field_options(send)
+
+    tail = command("tail", "print a topic from its start, and follow it")
+    tail.add_argument("url", metavar=_URL)
+    tail.add_argument("--bounded", action="store_true", help="stop at what is now the end")
+
+    broker = command("broker", "run a real Kafka broker on loopback, for trials; its topics go when it stops")
+    broker.add_argument(
+        "--port",
+        type=lambda text: _between(0, 65535, text),
+        default=9092,
+        help="0 takes a free one (default: 9092)",
+    )
+    command("demo", "find a planted fraud ring, with a real broker and a real Flink job")
+    command("doctor", "check the set-up, and build what is not built yet")
+    return top
+
+
+def _field_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("fields", "A FIELD is a name or, in a file, a column number from 1.")
+    group.add_argument("--src", metavar="FIELD", help="one end of the edge (default: src)")
+    group.add_argument("--dst", metavar="FIELD", help="the other end (default: dst)")
+    group.add_argument("--time", metavar="FIELD", help="a number or ISO 8601 (default: time)")
+    group.add_argument("--key", metavar="FIELD", help="keep a separate graph for each value")
+    group.add_argument("--time-unit", choices=TIME_UNITS, help="of numeric times (default: by their size)")
+
+
+def _output_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("output")
+    group.add_argument(
+        "--emit",
+        choices=["alerts", "answers", "summaries", "rejects"],
+        help="what to print (default: alerts with --watch, summaries without)",
+    )
+    group.add_argument(
+        "--out", metavar="PLACE", help="write all four streams to DIR or kafka://HOST:PORT/PREFIX"
+    )
+    group.add_argument(
+        "--format",
+        choices=["arrow", "parquet", "jsonl"],
+        help="of --out (default: arrow in DIR, jsonl on Kafka)",
+    )
+
+
+def _kafka_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("Kafka input")
+    group.add_argument("--bounded", action="store_true", help="stop at what is now the end of the topic")
+    group.add_argument(
+        "--lateness", metavar="DURATION", help="disorder to wait for in a partition (default: 0s)"
+    )
+    group.add_argument(
+        "--idle-timeout", metavar="DURATION", help="stop waiting for a quiet partition (default: 10s)"
+    )
+    group.add_argument(
+        "--close-by-clock", action="store_true", help="keep closing windows while the topic is quiet"
+    )
+    group.add_argument(
+        "--parallelism",
+        type=lambda text: _between(1, 128, text),
+        metavar="N",
+        help="Flink subtasks (default: 1, or with --key one a core, up to 4)",
+    )
+    group.add_argument(
+        "--checkpoint-interval", metavar="DURATION", help="results come out at each checkpoint (default: 1s)"
+    )

@@ -1,0 +1,91 @@
+"""The `edgetide` command. Each subcommand imports only what it needs."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from edgetide.connectors.terminal import say
+from edgetide.core.errors import EdgetideError, UsageError
+from edgetide.core.options import Fields
+from edgetide.jobs.arguments import parser
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+    for number, handler in handlers.items():
+        if number != signal.SIGHUP or handler != signal.SIG_IGN:  # nohup ignores it on purpose
+            signal.signal(number, _stop)
+    try:
+        _run(parser().parse_args(argv))
+    except EdgetideError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except MemoryError:
+        say("error: out of memory; a file is held whole, and so is each window")
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        return 128 + signal.SIGPIPE
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return 0
+
+
+def _stop(*_: object) -> NoReturn:
+    """Unwind once. A second signal must not cut short the cleaning up that the first began."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _run(arguments: Namespace) -> None:
+    from edgetide.connectors.kafka import Topic
+
+    match arguments.command:
+        case "window":
+            from edgetide.jobs.window_command import window
+
+            window(arguments, _fields(arguments))
+        case "send":
+            from edgetide.jobs.topic_tools import send
+
+            topic = Topic.parse(arguments.url)
+            send(arguments.file, topic, _fields(arguments), arguments.format, arguments.partitions)
+        case "tail":
+            from edgetide.jobs.topic_tools import tail
+
+            tail(Topic.parse(arguments.url), arguments.bounded)
+        case "broker":
+            _broker(arguments.port)
+        case "demo":
+            from edgetide.jobs.demo import demo
+
+            demo()
+        case "doctor":
+            from edgetide.jobs.doctor import doctor
+
+            doctor()
+
+
+def _fields(arguments: Namespace) -> Fields:
+    return Fields(arguments.src, arguments.dst, arguments.time, arguments.key, arguments.time_unit)
+
+
+def _broker(port: int) -> None:
+    from edgetide.connectors.broker import running_broker
+
+    with suppress(KeyboardInterrupt), running_broker(port) as broker:
+        say(f"Kafka is ready at kafka://{broker.servers}; Ctrl-C stops it and deletes its topics")
+        broker.process.wait()
+        raise broker.failure()

@@ -1,0 +1,88 @@
+"""`demo`: a real broker, a real Flink job, and generated payments that hide a ring of mules."""
+
+from __future__ import annotations
+
+import json
+import random
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import pairwise
+from typing import Any
+
+from edgetide.connectors.broker import running_broker
+from edgetide.connectors.kafka import Producer, Topic
+from edgetide.connectors.sinks import ConsoleSink
+from edgetide.connectors.terminal import say
+from edgetide.core.errors import EdgetideError
+from edgetide.core.options import Fields, WatermarkOptions, WindowOptions
+from edgetide.core.times import iso_text
+from edgetide.core.watch_list import WatchList
+from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.flink_job import KafkaJob, TopicInput
+from edgetide.jobs.report import Report
+
+RING = ["stolen-card", "mule-ada", "mule-bo", "shell-co", "mule-cy", "cash-out"]
+_WATCH = [("stolen-card", "cash-out"), ("stolen-card", "shell-co"), ("stolen-card", "customer-1")]
+_MINUTE, _MINUTES, _PAYMENTS_A_MINUTE = 60_000, 30, 500
+_SECONDS_A_MINUTE = 0.4
+_PATIENCE = 300  # seconds
+
+
+def payments(minute: int, start: int, rng: random.Random) -> Iterator[dict[str, Any]]:
+    """One minute of customers paying shops. From the fourth on, the ring moves money a hop a minute."""
+    hops = dict(enumerate(pairwise(RING), 4))
+    for number in range(_PAYMENTS_A_MINUTE):
+        src, dst = f"customer-{rng.randrange(20_000)}", f"shop-{rng.randrange(3000)}"
+        if number == _PAYMENTS_A_MINUTE // 2:
+            src, dst = hops.get(minute, (src, dst))
+        moment = start + minute * _MINUTE + number * _MINUTE // _PAYMENTS_A_MINUTE
+        yield {"src": src, "dst": dst, "time": iso_text(moment), "amount": rng.randrange(100, 50_000) / 100}
+
+
+def demo() -> None:
+    plan = WindowPlan(WindowOptions.of("10m", "1m"), WatchList(_WATCH), frozenset({"alerts"}))
+    say("starting a Kafka broker")
+    with running_broker() as broker:
+        topic = Topic(broker.servers, "payments")
+        say(f"{_MINUTES} minutes of payments will stream into {topic.name}, sped up; a window is 10 minutes")
+        say("watching " + "; ".join(f"{src} and {dst}" for src, dst in _WATCH))
+        with (
+            closing(Producer(topic.servers, [topic.name])) as producer,
+            Report([ConsoleSink("alerts", for_people=True)], rejects_kept=False) as report,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            job = KafkaJob(
+                topic, Fields(), WatermarkOptions(idle_timeout=_PATIENCE * 1000), checkpoint_ms=250
+            )
+            stop, deadline = threading.Event(), time.monotonic() + _PATIENCE
+            steps = TopicInput(job).run(plan, report)
+            feeding = pool.submit(_feed, producer, topic, report, stop)
+            try:
+                for _ in steps:
+                    if feeding.done():
+                        feeding.result()
+                    if report.tally.edges == _MINUTES * _PAYMENTS_A_MINUTE:
+                        break
+                    if time.monotonic() > deadline:
+                        raise EdgetideError(
+                            f"the demo did not finish in {_PATIENCE} s; try `edgetide doctor`"
+                        )
+            finally:
+                stop.set()
+                steps.close()
+    say("the job and the broker have stopped")
+
+
+def _feed(producer: Producer, topic: Topic, report: Report, stop: threading.Event) -> None:
+    start, rng = (int(time.time()) // 60 - _MINUTES) * _MINUTE, random.Random(7)
+    for minute in range(_MINUTES):
+        for payment in payments(minute, start, rng):
+            producer.send(topic.name, json.dumps(payment).encode())
+        # After the second minute, wait for a first window: the rest should stream into a running job.
+        while not stop.wait(_SECONDS_A_MINUTE) and minute == 1 and not report.tally.windows:
+            pass
+        if stop.is_set():
+            return

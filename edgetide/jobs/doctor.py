@@ -1,0 +1,80 @@
+"""`doctor`: what is installed, what is missing, and what to do about it."""
+
+from __future__ import annotations
+
+import math
+import platform
+import tempfile
+from collections.abc import Callable
+from importlib.metadata import version
+
+from edgetide.connectors import maven
+from edgetide.connectors.extras import require
+from edgetide.connectors.terminal import printable
+from edgetide.core.cache import cache_root
+from edgetide.core.errors import EdgetideError
+
+
+def doctor() -> None:
+    checks: dict[str, Callable[[], str]] = {
+        "Python": lambda: ", ".join(
+            [platform.python_version(), *map(_installed, ("numpy", "numba", "pyarrow"))]
+        ),
+        "cache": _cache,
+        "engine": _engine,
+        "PyFlink": _pyflink,
+        "Kafka client": _kafka_client,
+        "Java": lambda: f"{maven.java_version()}, {maven.java()}",
+        "Maven": maven.maven,
+        "packer": lambda: str(maven.built("packer")),
+        "broker": lambda: str(maven.built("broker")),
+    }
+    failed = []
+    for name, check in checks.items():
+        try:
+            verdict, finding = "ok", check()
+        except EdgetideError as error:
+            verdict, finding = "MISSING", str(error)
+            failed.append(name)
+        print(f"{verdict:<8}{name:<14}{printable(finding)}", flush=True)
+    if failed:
+        raise EdgetideError(f"not ready: {', '.join(failed)}; jobs on files need only Python and the engine")
+
+
+def _installed(package: str) -> str:
+    return f"{package} {version(package)}"
+
+
+def _cache() -> str:
+    try:
+        cache_root().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache_root()).close()
+    except OSError as error:
+        raise EdgetideError(
+            f"{cache_root()}: {error.strerror}; set EDGETIDE_CACHE to another folder"
+        ) from None
+    return str(cache_root())
+
+
+def _engine() -> str:
+    from edgetide.core.windowed_graph import WindowedGraph
+
+    graph = WindowedGraph(2, 1)
+    graph.add(["a", "b"], ["b", "c"], [0, 1])
+    if [window.path("a", "c") for window in graph.advance(math.inf)] != [None, ["a", "b", "c"], None, None]:
+        raise EdgetideError("a small graph gave a wrong answer; delete the cache, and reinstall numba")
+    return "compiled, and right on a small graph"
+
+
+def _pyflink() -> str:
+    require("pyflink", "flink")
+    from edgetide.connectors.embedded_flink import python_mode
+
+    if not version("apache-flink").startswith("2.2."):
+        raise EdgetideError(f"{_installed('apache-flink')} is installed, but the Kafka connector needs 2.2")
+    return f"{_installed('apache-flink')}, {python_mode()} mode"
+
+
+def _kafka_client() -> str:
+    require("kafka", "flink")
+    return _installed("kafka-python")

@@ -1,0 +1,74 @@
+"""The window job on a Kafka topic, as a Flink job on an embedded mini-cluster."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+
+from edgetide.connectors.kafka import Topic
+from edgetide.connectors.terminal import say
+from edgetide.core.options import Fields, WatermarkOptions, duration_text
+from edgetide.core.tally import Tally
+from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.report import Report
+from edgetide.operators import results, sources, window
+
+
+@dataclass(frozen=True)
+class KafkaJob:
+    topic: Topic
+    fields: Fields
+    watermarks: WatermarkOptions
+    bounded: bool = False
+    parallelism: int = 1
+    checkpoint_ms: int = 1000
+
+
+class TopicInput:
+    """Making one checks the broker, the topic and the fields, before a JVM is started."""
+
+    def __init__(self, job: KafkaJob) -> None:
+        self._job = job
+        self._partitions = sources.check_topic(job.topic, job.fields)
+
+    def run(self, plan: WindowPlan, report: Report) -> Generator[None, None, None]:
+        """Run the job, yielding at least a few times a second. Closing the iterator stops it."""
+        from edgetide.connectors.embedded_flink import collected, embedded_flink
+
+        job = self._job
+        with embedded_flink(job.parallelism, job.checkpoint_ms) as env:
+            edges = sources.topic_edges(
+                env, job.topic, self._partitions, job.fields, job.watermarks, job.bounded
+            )
+            say(f"starting Flink on {job.topic.name} at {job.topic.servers}")
+            heard: float | None = None
+            warned = job.bounded
+            for message in collected(
+                window.window_messages(edges, plan), f"Edgetide {job.topic.name}", tick=0.25
+            ):
+                heard = heard or time.monotonic()
+                item = None if message is None else results.read_message(message)
+                if isinstance(item, Tally):
+                    report.count(item)
+                    if item.edges or item.rejects:
+                        heard, warned = time.monotonic(), job.bounded
+                elif item is not None:
+                    report.write(item)
+                elif not warned and 1000 * (time.monotonic() - heard) > self._quiet_ms:
+                    say(self._quiet_notice())
+                    warned = True
+                report.flush()
+                yield
+
+    @property
+    def _quiet_ms(self) -> int:
+        """News of a record comes only with the next checkpoint."""
+        return self._job.watermarks.idle_timeout + 2 * self._job.checkpoint_ms
+
+    def _quiet_notice(self) -> str:
+        job = self._job
+        quiet = f"{job.topic.name} has been quiet for {duration_text(job.watermarks.idle_timeout)}"
+        if job.watermarks.close_by_clock:
+            return f"{quiet}; windows now close by the clock"
+        return f"{quiet}; open windows wait for a later edge, unless you pass --close-by-clock"

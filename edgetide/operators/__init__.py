@@ -1,0 +1,11 @@
+"""Edgetide inside your own PyFlink job."""
+
+from edgetide.connectors.extras import require
+
+require("pyflink", "flink")
+
+from edgetide.operators.results import Results
+from edgetide.operators.sources import kafka_edges
+from edgetide.operators.window import window_connectivity
+
+__all__ = ["Results", "kafka_edges", "window_connectivity"]

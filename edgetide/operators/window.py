@@ -1,0 +1,93 @@
+"""The sliding-window operator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pyflink.common import Types
+from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext
+
+from edgetide.connectors.packer import Batch, packed, user_key
+from edgetide.core.options import Duration, Fields, WindowOptions
+from edgetide.core.sliding_window import END_OF_TIME
+from edgetide.core.tally import Tally
+from edgetide.core.watch_list import WatchList
+from edgetide.core.window_run import WindowPlan
+from edgetide.operators.results import Results, result_messages, tally_message
+from edgetide.operators.sources import java_edges
+from edgetide.operators.window_state import KeyedState, StoredRun
+from edgetide.operators.worker import in_own_thread
+
+
+def window_connectivity(
+    edges: DataStream,
+    window: Duration,
+    slide: Duration | None = None,
+    *,
+    watch: Iterable[Any] = (),
+    engine: str = "auto",
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    time: str | int | None = None,
+    key: str | int | None = None,
+    lateness: Duration | None = None,
+    uid: str = "edgetide-window",
+) -> Results:
+    """The connected components of each window of `edges`, and alerts for the pairs in `watch`.
+
+    `edges` comes from `kafka_edges`, or is any stream of rows, tuples or dicts. Then `src`, `dst`,
+    `time` and `key` are field names or 1-based positions, numeric times are milliseconds, and windows
+    close by the stream's own watermarks; give `lateness` to have watermarks made from `time` instead.
+    With `key`, each value has its own graph. `uid` names the state, and must be unique in a job.
+    """
+    plan = WindowPlan(WindowOptions.of(window, slide, engine), WatchList(watch))
+    src, dst, time, key = (None if field is None else str(field) for field in (src, dst, time, key))
+    j_edges = java_edges(edges, Fields(src, dst, time, key, time_unit="ms"), lateness)
+    return Results(window_messages(DataStream(j_edges), plan, uid))
+
+
+def window_messages(edges: DataStream, plan: WindowPlan, uid: str = "edgetide-window") -> DataStream:
+    """The operator's messages, for a stream of the JVM's edges."""
+    batches = packed(edges._j_data_stream, f"{uid}-packer")
+    operator = batches.process(WindowFunction(plan), Types.PRIMITIVE_ARRAY(Types.BYTE()))
+    return in_own_thread(operator.uid(uid), "Edgetide window")
+
+
+class WindowFunction(KeyedProcessFunction):
+    def __init__(self, plan: WindowPlan) -> None:
+        self._plan = plan
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        self._state = KeyedState(runtime_context)
+        self._runs: dict[str, StoredRun] = {}
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        return self._step(ctx, ctx.timer_service().current_watermark(), Batch(value))
+
+    def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
+        return self._step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
+
+    def _step(self, ctx: Any, watermark: int, batch: Batch | None) -> Iterator[bytes]:
+        flink_key, tally = ctx.get_current_key(), Tally()
+        if flink_key not in self._runs:  # also for a timer, which may be the first thing after a restore
+            self._runs[flink_key] = StoredRun(self._state, self._plan, user_key(flink_key))
+        stored = self._runs[flink_key]
+        graph = stored.run.graph
+        # Windows close first, so that lateness does not depend on whether a timer has fired yet.
+        # Flink's watermark is the last millisecond that is over.
+        for result in stored.run.advance(min(watermark + 1, END_OF_TIME), tally):
+            yield from result_messages(result)
+        if batch is not None:
+            stored.journal(batch.edges)
+            late, tally.units = stored.run.add(batch.edges, tally), batch.units
+            if rejects := batch.rejects(user_key(flink_key), late):
+                tally.rejects.update(rejects.table["reason"].to_pylist())
+                yield from result_messages(rejects)
+        stored.save()
+        if graph.next_index is None:
+            del self._runs[flink_key]
+        else:
+            ctx.timer_service().register_event_time_timer(self._plan.options.end(graph.next_index) - 1)
+        if tally != Tally():
+            yield tally_message(tally)

@@ -1,0 +1,128 @@
+"""Real topics, filled by plain kafka-python, and real jobs in processes of their own."""
+
+import json
+import random
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import closing, suppress
+from datetime import datetime
+
+import psutil
+import pyarrow.dataset
+from kafka import KafkaAdminClient, KafkaProducer
+
+EDGETIDE = [sys.executable, "-m", "edgetide"]
+PATIENCE = 240
+
+
+def millis(text):
+    return round(datetime.fromisoformat(text).timestamp() * 1000)
+
+
+def stored(folder, stream, without=("path",)):
+    """A stream's rows from --out, in an order that does not depend on the job."""
+    table = pyarrow.dataset.dataset(folder / stream, format="arrow").to_table()
+    table = table.select([name for name in table.column_names if name not in without])
+    return table.sort_by([(name, "ascending") for name in table.column_names if name != "path"])
+
+
+class Topic:
+    def __init__(self, servers, partitions=1):
+        self.servers, self.name = servers, f"edges-{uuid.uuid4().hex[:8]}"
+        self.url = f"kafka://{servers}/{self.name}"
+        with closing(KafkaAdminClient(bootstrap_servers=servers)) as admin:
+            admin.create_topics({self.name: {"num_partitions": partitions}}, wait_for_metadata=True)
+
+    def send(self, messages):
+        """Each is (partition, value), and a dict is sent as JSON."""
+        with closing(
+            KafkaProducer(bootstrap_servers=self.servers, linger_ms=20, batch_size=1 << 18)
+        ) as producer:
+            sent = [
+                producer.send(
+                    self.name, json.dumps(v).encode() if isinstance(v, dict) else v, b"", partition=p
+                )
+                for p, v in messages
+            ]
+            producer.flush()
+        assert all(future.succeeded() for future in sent)
+
+
+def skewed(edges):
+    """Spread edges over 3 partitions: one has most, one stops early, and one has a few."""
+    rng = random.Random(0)
+    for number, edge in enumerate(edges):
+        yield rng.choices(range(3), [80, 40 * (number < len(edges) / 3), 1])[0], edge
+
+
+class Process:
+    """A running command. Its lines gather in `out` and `err`, and its descendants in `family`."""
+
+    def __init__(self, command, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        self.popen = psutil.Popen([str(part) for part in command], text=True, **pipes, **options)
+        self.out, self.err, self.family = [], [], set()
+        self._readers = [
+            threading.Thread(target=lambda pipe=pipe, lines=lines: [lines.append(line) for line in pipe])
+            for pipe, lines in ((self.popen.stdout, self.out), (self.popen.stderr, self.err))
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @property
+    def rows(self):
+        return [json.loads(line) for line in self.out]
+
+    @property
+    def said(self):
+        return "".join(self.err)
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            ended = not any(reader.is_alive() for reader in self._readers) and self.popen.poll() is not None
+            if condition():
+                return
+            assert not ended, f"it ended first:\n{self.said}"
+            assert time.monotonic() < deadline, f"it took too long:\n{self.said}"
+            with suppress(psutil.NoSuchProcess):
+                self.family.update(self.popen.children(recursive=True))
+            time.sleep(0.05)
+
+    def wait(self):
+        self.until(lambda: self.popen.poll() is not None)
+        for reader in self._readers:
+            reader.join(10)
+        return self.popen.returncode
+
+    def interrupt(self):
+        self.popen.send_signal(signal.SIGINT)
+        return self.wait()
+
+    def survivors(self):
+        return [
+            child for child in self.family if child.is_running() and child.status() != psutil.STATUS_ZOMBIE
+        ]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self.popen.poll() is None:
+            self.popen.terminate()
+            with suppress(psutil.TimeoutExpired):
+                self.popen.wait(30)
+        for process in [self.popen, *self.family]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def finished(*arguments, command=EDGETIDE, **options):
+    with Process([*command, *arguments], **options) as process:
+        assert process.wait() == 0, process.said
+        assert not process.survivors()
+    return process

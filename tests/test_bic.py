@@ -1,0 +1,89 @@
+"""BIC's own structures and costs. Its answers are checked in test_window_engines.py."""
+
+import math
+import random
+
+import naive
+import numpy as np
+import pytest
+
+from edgetide.core.bic import bipartite_merge
+from edgetide.core.bic.backward_buffer import BackwardBuffer
+from edgetide.core.bic.index import BicIndex
+from edgetide.core.engines import Pane
+from edgetide.core.union_find import UnionFind
+
+SLOTS = 120
+
+
+def random_pane(rng, last, count):
+    ends = np.array([rng.sample(range(SLOTS), 2) for _ in range(count)], np.uint32)
+    return Pane(last, ends[:, 0].copy(), ends[:, 1].copy())
+
+
+def graph_of(panes):
+    return naive.Graph(
+        [edge for pane in panes for edge in zip(pane.src.tolist(), pane.dst.tolist(), strict=True)]
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_backward_forest_holds_every_snapshot(seed):
+    rng, buffer = random.Random(seed), BackwardBuffer()
+    panes = [random_pane(rng, label, 15) for label in range(1, 9)]
+    buffer.reserve(SLOTS)
+    for pane in reversed(panes):
+        buffer.insert(pane, pane.last)
+    nodes = buffer.nodes
+    for snapshot in range(1, 9):
+        buffer.seek(snapshot)
+        graph, trees = graph_of(panes[snapshot - 1 :]), {}
+        assert set(np.flatnonzero(nodes["newest"] >= snapshot).tolist()) == graph.label.keys()
+        for vertex in graph.label:
+            path = [vertex]
+            while nodes["link"][path[-1]] >= snapshot:
+                path.append(int(nodes["parent"][path[-1]]))
+            assert sorted(nodes["link"][path], reverse=True) == nodes["link"][path].tolist()
+            assert len(path) - 1 <= math.log2(nodes["weight"][path[-1]])
+            trees.setdefault(path[-1], set()).add(vertex)
+        for root, members in trees.items():
+            assert (members, nodes["weight"][root]) == (graph.distances(root).keys(), len(members))
+
+
+def test_a_long_find_moves_its_vertex_to_the_root():
+    sets = UnionFind()
+    sets.reserve(16)
+    for step in (1, 2, 4, 8):
+        roots = np.arange(0, 16, 2 * step, dtype=np.uint32)
+        sets.insert(roots, roots + np.uint32(step))
+    assert sets.cells[15] - 1 == 14
+    sets.insert(np.array([15], np.uint32), np.array([0], np.uint32))
+    assert sets.cells[15] - 1 == 0
+
+
+@pytest.mark.parametrize("chunk_size", [1, 3, 6, 11, 12])
+def test_any_chunk_size_is_right_even_as_tree_numbers_wrap(chunk_size, monkeypatch):
+    monkeypatch.setattr(bipartite_merge, "_HIGHEST_BASE", 100)
+    rng, index, panes = random.Random(chunk_size), BicIndex(12, chunk_size), []
+    for now in range(100):
+        arrivals = [random_pane(rng, now + 11, 6), random_pane(rng, now + rng.randrange(12), 1)]
+        panes = [pane for pane in panes if pane.last >= now] + arrivals
+        expected = graph_of(panes).summary()
+        del expected["edges"]
+        assert index.slide(now, arrivals, SLOTS)._asdict() == expected
+
+
+def test_no_slide_does_a_whole_backward_pass(monkeypatch):
+    inserted, real = [], UnionFind.insert
+    monkeypatch.setattr(UnionFind, "insert", lambda *call: inserted.append(1) or real(*call))
+
+    def most_panes_in_a_slide(index):
+        rng, most = random.Random(0), 0
+        for now in range(200):
+            inserted.clear()
+            index.slide(now, [random_pane(rng, now + 39, 5)], SLOTS)
+            most = max(most, len(inserted))
+        return most
+
+    assert most_panes_in_a_slide(BicIndex(40)) <= 4
+    assert most_panes_in_a_slide(BicIndex(40, chunk_size=40)) >= 39

@@ -1,0 +1,69 @@
+"""`demo`, `broker` and `doctor`, as a user runs them."""
+
+import os
+import re
+import signal
+import socket
+
+import psutil
+import pytest
+from jobs import EDGETIDE, Process, Topic, finished
+
+from edgetide.jobs.demo import RING
+
+pytestmark = pytest.mark.jvm
+
+
+def leftovers(folder):
+    return [path.name for path in folder.iterdir()]
+
+
+def test_the_demo_finds_its_ring_and_leaves_nothing(tmp_path):
+    demo = finished("demo", env=os.environ | {"TMPDIR": str(tmp_path)})
+    assert [line.split()[1] for line in demo.out] == ["pair_connected"] * 2 + ["pair_disconnected"] * 2
+    assert demo.out[1].endswith(" - ".join(RING) + "\n")
+    assert all(line.startswith("edgetide: ") for line in demo.err)
+    assert len(demo.family) >= 2
+    assert leftovers(tmp_path) == []
+
+
+@pytest.mark.parametrize("jvms", [1, 2, "alert"])
+def test_ctrl_c_at_any_stage_leaves_nothing(jvms, tmp_path):
+    with Process(
+        [*EDGETIDE, "demo"], env=os.environ | {"TMPDIR": str(tmp_path)}, start_new_session=True
+    ) as demo:
+
+        def servers():
+            commands = [" ".join(child.cmdline()) for child in demo.survivors()]
+            return sum("kafka.Kafka" in command or "PythonGatewayServer" in command for command in commands)
+
+        demo.until(lambda: demo.out if jvms == "alert" else servers() == jvms)
+        os.killpg(demo.popen.pid, signal.SIGINT)  # as a terminal does
+        assert demo.wait() == 130
+        assert not demo.survivors()
+    assert "Traceback" not in demo.said
+    assert leftovers(tmp_path) == []
+
+
+def test_the_broker_serves_and_ends_with_its_parent(tmp_path):
+    with Process([*EDGETIDE, "broker", "--port", 0], env=os.environ | {"TMPDIR": str(tmp_path)}) as broker:
+        broker.until(lambda: "is ready" in broker.said)
+        Topic(re.search(r"kafka://(127\.0\.0\.1:\d+)", broker.said)[1]).send([(0, b"hello")])
+        jvm = broker.survivors()
+        broker.popen.kill()
+        psutil.wait_procs(jvm, timeout=10)
+        assert (len(jvm), broker.survivors()) == (1, [])
+
+
+def test_a_port_in_use_is_one_line(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        run = cli("broker", "--port", taken.getsockname()[1])
+    assert (run.status, "choose another --port" in run.err) == (1, True)
+
+
+def test_doctor_passes_here_and_names_what_is_missing(cli, monkeypatch, tmp_path):
+    assert cli("doctor").status == 0
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("JAVA_HOME", raising=False)
+    run = cli("doctor")
+    assert (run.status, "install a JDK" in run.out, "install Maven" in run.out) == (1, True, True)

@@ -1,0 +1,214 @@
+"""`edgetide window kafka://...` on a real broker and real Flink, against the same job on a file."""
+
+import gzip
+import ipaddress
+import json
+import random
+import socket
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+from jobs import EDGETIDE, Process, Topic, finished, millis, skewed, stored
+from published import DATA, needs_data
+
+from edgetide.connectors.encoding import to_ipc
+
+pytestmark = pytest.mark.jvm
+
+FAULTY = [sys.executable, Path(__file__).with_name("faulty_job.py")]
+STREAMS = ("summaries", "answers", "alerts")
+START = 1_700_000_000
+
+
+def generated(keys=None):
+    rng = random.Random(3)
+    ids = [*range(150), "007", "Zoë", "😀", *(f"account-number-{n}" for n in range(150))]
+    edges = []
+    for number in range(6000):
+        gap = 50_000 * (number > 4000)
+        edges.append({"src": rng.choice(ids), "dst": rng.choice(ids), "time": START + 3 * number + gap})
+        if keys:
+            edges[-1]["tenant"] = rng.choice(keys)
+    return edges
+
+
+def sfhh():
+    with gzip.open(DATA / "SFHH_tij.dat.gz") as file:
+        rows = sorted(tuple(map(int, line.split())) for line in file)
+    return [{"src": src, "dst": dst, "time": time} for time, src, dst in rows]
+
+
+def in_process(edges, cli, write, folder, *extra):
+    """Runs the file job into folder/file, and returns the options that it used."""
+    rng = random.Random(4)
+    watch = write("".join(f"{rng.choice(edges)['src']},{rng.choice(edges)['dst']}\n" for _ in range(20)))
+    lines = [edges[0].keys(), *(edge.values() for edge in edges)]
+    file = write("".join(",".join(map(str, line)) + "\n" for line in lines))
+    options = ["--window", "25m", "--slide", "4m", "--watch", watch, *extra]
+    assert cli("window", file, *options, "--out", folder / "file").status == 0
+    assert len(stored(folder / "file", "alerts")) > 10
+    return options
+
+
+def assert_same_rows(folder):
+    for stream in STREAMS:
+        assert stored(folder / "flink", stream) == stored(folder / "file", stream)
+    # Which shortest path is shown may differ, but not its length.
+    paths = [stored(folder / job, "alerts", without=())["path"].to_pylist() for job in ("flink", "file")]
+    assert [path and len(path) for path in paths[0]] == [path and len(path) for path in paths[1]]
+
+
+SOURCES = [generated, pytest.param(sfhh, marks=needs_data)]
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_skewed_partitions_with_a_broken_message_equal_the_file(source, servers, cli, write, tmp_path):
+    edges, topic = source(), Topic(servers, 3)
+    options = in_process(edges, cli, write, tmp_path)
+    messages = list(skewed(edges))
+    messages.insert(1000, (2, b'{"src": 1, "dst":'))
+    topic.send(messages)
+    job = finished("window", topic.url, *options, "--bounded", "--out", tmp_path / "flink")
+    assert_same_rows(tmp_path)
+    [reject] = stored(tmp_path / "flink", "rejects").to_pylist()
+    offset = sum(partition == 2 for partition, _ in messages[:1000])
+    assert (reject["topic"], reject["partition"], reject["offset"]) == (topic.name, 2, offset)
+    assert (reject["reason"], reject["raw"]) == ("bad_message", '{"src": 1, "dst":')
+    assert f"{len(edges):,} edges" in job.err[-1]
+    assert "1 reject (1 bad_message)" in job.err[-1]
+    assert "read as seconds" in job.said
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_task_failures_after_a_checkpoint_change_no_row(source, servers, cli, write, tmp_path):
+    edges, topic, trigger = source(), Topic(servers, 3), tmp_path / "fail"
+    options = [*in_process(edges, cli, write, tmp_path), "--emit", "summaries", "--idle-timeout", "10m"]
+    last_end = stored(tmp_path / "file", "summaries")["end"][-1].value
+    messages, third = list(skewed(edges)), len(edges) // 3
+
+    def send_up_to(part, time):  # a self-loop moves each partition's watermark, and changes no window
+        topic.send([*part, *[(partition, {"src": 0, "dst": 0, "time": time}) for partition in range(3)] * 3])
+
+    with Process([*FAULTY, trigger, "window", topic.url, *options, "--out", tmp_path / "flink"]) as job:
+        for start in (0, third):
+            reached = edges[start + third]["time"]
+            send_up_to(messages[start : start + third], reached)
+            # Rows come out only with a checkpoint, so one now holds open windows and connected pairs.
+            job.until(lambda: job.out and millis(job.rows[-1]["end"]) > (reached - 240) * 1000)  # noqa: B023
+            assert not trigger.exists()
+            trigger.touch()
+        send_up_to(messages[2 * third :], edges[-1]["time"] + 10_000)
+        job.until(lambda: millis(job.rows[-1]["end"]) == last_end)
+        assert not trigger.exists()
+        assert job.interrupt() == 130
+    assert_same_rows(tmp_path)
+    assert len(stored(tmp_path / "flink", "rejects")) == 0
+
+
+def test_keys_run_in_parallel_on_arrow_and_json_messages(servers, cli, write, tmp_path):
+    edges, topic = generated(keys=["acme", "a b+c%20", "😀", "7"]), Topic(servers, 3)
+    options = in_process(edges, cli, write, tmp_path, "--key", "tenant")
+    as_text = [edge | {"src": str(edge["src"]), "dst": str(edge["dst"])} for edge in edges[1::2]]
+    batches = [(1 + n % 2, to_ipc(pa.Table.from_pylist(as_text[n * 250 :][:250]))) for n in range(12)]
+    topic.send([*((0, edge) for edge in edges[::2]), *batches])
+    finished("window", topic.url, *options, "--bounded", "--parallelism", 2, "--out", tmp_path / "flink")
+    assert_same_rows(tmp_path)
+    assert len(set(stored(tmp_path / "flink", "summaries")["key"].to_pylist())) == 4
+
+
+def edge(src, dst, second):
+    return 0, {"src": src, "dst": dst, "time": START + second}
+
+
+def test_a_live_topic_with_a_quiet_partition_a_stray_time_and_a_late_edge(servers):
+    topic = Topic(servers, 2)
+    topic.send([*(edge("a", "b", second) for second in range(5)), edge("x", "y", 10**9)])
+    options = ["--window", "20s", "--slide", "10s", "--idle-timeout", "2s", "--out", f"{topic.url}-out"]
+    with Process([*EDGETIDE, "window", topic.url, *options]) as job:
+        job.until(lambda: "has been quiet for 2s" in job.said)
+        assert not job.out, "the stray time must not close any window"
+        for process in [job.popen, *job.family]:
+            for connection in process.net_connections() if process.is_running() else []:
+                address = ipaddress.ip_address(connection.laddr.ip.removeprefix("::ffff:"))
+                assert connection.status != "LISTEN" or address.is_loopback
+        topic.send([edge("b", "c", 9), edge("c", "d", 10)])
+        job.until(lambda: job.out)
+        topic.send([edge("d", "e", 8), edge("p", "q", 20)])
+        job.until(lambda: len(job.out) == 2)
+        assert job.interrupt() == 130
+        assert not job.survivors()
+    # The late edge missed the first window, and counts in the second.
+    assert [(row["edges"], row["largest"]) for row in job.rows] == [(6, 3), (8, 5)]
+    assert "--lateness" in job.said
+    assert "(1 late)" in job.err[-1]
+    assert all(line.startswith("edgetide: ") for line in job.err)
+    assert finished("tail", f"{topic.url}-out.summaries", "--bounded").rows == job.rows
+    [reject] = finished("tail", f"{topic.url}-out.rejects", "--bounded").rows
+    assert (reject["reason"], reject["offset"], json.loads(reject["raw"])) == (
+        "late",
+        8,
+        edge("d", "e", 8)[1],
+    )
+
+
+def test_lateness_waits_and_the_clock_closes_windows(servers):
+    topic = Topic(servers)
+    topic.send([edge("a", "b", 0), edge("b", "c", 1), edge("c", "d", 2), edge("d", "e", 3)])
+    options = ["--window", "2s", "--lateness", "8s", "--idle-timeout", "1s", "--close-by-clock"]
+    with Process([*EDGETIDE, "window", topic.url, *options, "--checkpoint-interval", "100ms"]) as job:
+        job.until(lambda: "read as seconds" in job.said)
+        topic.send([edge("e", "f", 0)])
+        job.until(lambda: len(job.out) == 3)
+        job.interrupt()
+    assert [row["edges"] for row in job.rows] == [3, 2, 0]
+    assert "windows now close by the clock" in job.said
+    assert "0 rejects" in job.err[-1]
+
+
+def test_a_job_that_keeps_failing_ends_with_one_line(servers, tmp_path):
+    topic = Topic(servers)
+    topic.send([edge("a", "b", 0)])
+    with Process([*FAULTY, tmp_path, "window", topic.url, "--window", "1s", "--bounded"]) as job:
+        assert job.wait() == 1
+        assert not job.survivors()
+    assert len(job.err) == 2
+    assert "planted failure" in job.err[-1]
+
+
+def test_wrong_calls_end_in_one_line_before_flink_starts(servers, cli):
+    topic = Topic(servers)
+    topic.send([(0, b"broken"), (0, {"payer": 1, "dst": 2, "time": 3})])
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        for url, status, words in [
+            (topic.url, 2, "no field src; choose --src from payer, dst, time"),
+            (f"{topic.url}-absent", 2, "there is no topic"),
+            (f"kafka://127.0.0.1:{closed.getsockname()[1]}/edges", 1, "no Kafka broker answers"),
+            ("kafka://127.0.0.1/edges", 2, "kafka://HOST:PORT/TOPIC"),
+        ]:
+            run = cli("window", url, "--window", "1h")
+            assert (run.status, len(run.err.splitlines())) == (status, 1)
+            assert words in run.err
+
+
+@pytest.mark.parametrize("message_format", ["jsonl", "arrow"])
+def test_send_sorts_and_tail_prints(message_format, servers, cli, write):
+    topic = Topic(servers)
+    sent = cli("send", write("a,007,5\nb,c,never\nc,\x1b[2J,1\n"), topic.url, "--format", message_format)
+    assert [row["line"] for row in sent.rows] == [2]
+    assert cli("tail", topic.url, "--bounded").rows == [
+        {"src": "c", "dst": "\x1b[2J", "time": "1970-01-01T00:00:01.000Z"},
+        {"src": "a", "dst": "007", "time": "1970-01-01T00:00:05.000Z"},
+    ]
+    topic.send([(0, b"\x1b[2J\xff\n!"), (0, None)])
+    assert cli("tail", topic.url, "--bounded").out.splitlines()[2:] == [r"\x1b[2J\xff\n!", "null"]
+
+
+def test_a_file_job_writes_arrow_messages(servers, cli, write):
+    prefix = f"{Topic(servers).url}-out"
+    options = ["--window", "2s", "--watch", write("a,c\n"), "--out", prefix, "--format", "arrow"]
+    alerts = cli("window", write("a,b,0\nb,c,1\n"), *options).rows
+    assert len(alerts) == 2
+    assert cli("tail", f"{prefix}.alerts", "--bounded").rows == alerts

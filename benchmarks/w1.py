@@ -127,10 +127,11 @@ def main() -> None:
             if any(results != expected for results, _, _ in runs):
                 raise SystemExit(f"{name} and SciPy disagree on {shape}")
             rates = [options.edges / sum(latencies) / 1e6 for _, latencies, _ in runs]
-            _, latencies, peak = runs[rates.index(statistics.median_low(rates))]
+            rate = statistics.median_low(rates)
+            _, latencies, peak = runs[rates.index(rate)]
             p50, p99 = np.percentile(latencies, [50, 99]) * 1000
             print(
-                f"| {shape} | {name} | {statistics.median_low(rates):.2f} ({min(rates):.2f}-{max(rates):.2f}) "
+                f"| {shape} | {name} | {rate:.2f} ({min(rates):.2f}-{max(rates):.2f}) "
                 f"| {sum(peer_latencies) / sum(latencies):.1f} | {p50:.1f} | {p99:.1f} | {peak:.0f} |",
                 flush=True,
             )

@@ -1,0 +1,128 @@
+"""Kafka JSON to summaries, beside a per-record PyFlink operator that only counts.
+
+The edges are the start of uniform W1, on a real broker on this machine. Each job is a fresh process, and
+is timed from outside. Its start-up is measured on a topic of one message, and taken off for the net rate.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+from w1 import SLIDE, WINDOW, generate
+
+from edgetide.connectors.broker import running_broker
+from edgetide.connectors.kafka import Producer, Topic
+
+
+def count_per_record(topic: Topic, total: int, mode: str, keyed: bool) -> None:
+    """The peer. It does not even parse the JSON."""
+    from pyflink.common import SimpleStringSchema, Types, WatermarkStrategy
+    from pyflink.datastream import KeyedProcessFunction, ProcessFunction
+    from pyflink.datastream.connectors.kafka import KafkaOffsetsInitializer, KafkaSource
+
+    from edgetide.connectors import embedded_flink
+    from edgetide.connectors.packer import KAFKA_JAR, java_package
+
+    class Count(KeyedProcessFunction if keyed else ProcessFunction):
+        seen = 0
+
+        def process_element(self, value, ctx):
+            self.seen += 1
+            if self.seen == total:
+                yield self.seen
+
+    embedded_flink.python_mode = lambda: mode
+    with embedded_flink.embedded_flink(parallelism=1, checkpoint_ms=1000) as env:
+        java_package(env._j_stream_execution_environment, KAFKA_JAR)
+        source = (
+            KafkaSource.builder()
+            .set_bootstrap_servers(topic.servers)
+            .set_topics(topic.name)
+            .set_bounded(KafkaOffsetsInitializer.latest())
+            .set_value_only_deserializer(SimpleStringSchema())
+            .build()
+        )
+        records = env.from_source(source, WatermarkStrategy.no_watermarks(), "Kafka", Types.STRING())
+        records = records.key_by(lambda _: 0, Types.INT()) if keyed else records
+        [seen] = records.process(Count(), Types.LONG()).execute_and_collect()
+    print(seen)
+
+
+def fill(servers: str, count: int) -> Topic:
+    topic = Topic(servers, f"edges-{count}")
+    with closing(Producer(servers, [topic.name], partitions=3)) as producer:
+        for moment, (src, dst) in enumerate(generate("uniform", count).T.tolist()):
+            producer.send(topic.name, b'{"src":%d,"dst":%d,"time":%d}' % (src, dst, moment))
+    return topic
+
+
+def timed(*arguments: object) -> tuple[float, str]:
+    began = time.perf_counter()
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return time.perf_counter() - began, done.stdout
+
+
+def run_edgetide(topic: Topic, count: int) -> float:
+    options = ["--window", f"{WINDOW}ms", "--slide", f"{SLIDE}ms", "--time-unit", "ms", "--bounded"]
+    seconds, out = timed("-m", "edgetide", "window", f"kafka://{topic.servers}/{topic.name}", *options)
+    src, dst = generate("uniform", count)
+    if sum(json.loads(line)["edges"] for line in out.splitlines()) != (src != dst).sum() * (WINDOW // SLIDE):
+        raise SystemExit("the summaries do not account for every edge")
+    return seconds
+
+
+def peer(mode: str, shape: str):
+    def run(topic: Topic, count: int) -> float:
+        seconds, out = timed(__file__, "--peer", topic.servers, topic.name, count, mode, shape)
+        if int(out) != count:
+            raise SystemExit("the peer miscounted")
+        return seconds
+
+    return run
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--edges", type=int, default=9_000_000)
+    parser.add_argument("--peer-edges", type=int, default=1_000_000)
+    parser.add_argument("--runs", type=int, default=3, help="runs of Edgetide; the median is shown")
+    parser.add_argument("--peer", nargs=5, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.peer:
+        servers, name, total, mode, shape = options.peer
+        return count_per_record(Topic(servers, name), int(total), mode, shape == "keyed")
+
+    jobs = {"Edgetide, to summaries": (run_edgetide, options.edges, options.runs)}
+    for mode, shape in (
+        ("thread", "keyed"),
+        ("process", "keyed"),
+        ("thread", "unkeyed"),
+        ("process", "unkeyed"),
+    ):
+        jobs[f"Counting, {shape}, {mode} mode"] = (peer(mode, shape), options.peer_edges, 1)
+    with running_broker() as broker:
+        topics = {count: fill(broker.servers, count) for count in {1, options.edges, options.peer_edges}}
+        run_edgetide(topics[1], 1)  # builds and compiles whatever is not cached
+        print("| Job | Edges | Seconds (range) | Start-up, s | Net K edges/s | Edgetide's ratio |")
+        print("|---|---|---|---|---|---|")
+        ours = None
+        for name, (run, count, runs) in jobs.items():
+            start_up = statistics.median(run(topics[1], 1) for _ in range(runs))
+            seconds = [run(topics[count], count) for _ in range(runs)]
+            rate = count / (statistics.median(seconds) - start_up)
+            ours = ours or rate
+            spread = f"{statistics.median(seconds):.1f} ({min(seconds):.1f}-{max(seconds):.1f})"
+            print(
+                f"| {name} | {count:,} | {spread} | {start_up:.1f} | {rate / 1000:.0f} | {ours / rate:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench jvm
+.PHONY: demo test test-install lint bench jvm
 
 demo: jvm .venv/installed
 	@$(BIN)/edgetide demo
 
 test: jvm .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not install"
+
+test-install: jvm .venv/installed
+	$(BIN)/pytest -m install
 
 lint: .venv/installed
 	$(BIN)/ruff check .

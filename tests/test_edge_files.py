@@ -140,7 +140,13 @@ def test_a_truncated_archive_is_an_error(write):
 
 
 @pytest.mark.parametrize(
-    "content", ["007,b\nc,7\n", "Source;Target\r\n007;b\r\n\r\nc;7", "# pairs\n007 b\nc\t7\n007 b\n"]
+    "content",
+    [
+        "007,b\nc,7\n",
+        "Source;Target\r\n007;b\r\n\r\nc;7",
+        "# pairs\n007 b\nc\t7\n007 b\n",
+        "007,b,,\r\nc,7,,\r\n",
+    ],
 )
 def test_watch_lists(content, write):
     assert read_watch_list(str(write(content))).pairs == [("007", "b"), ("c", "7")]

@@ -13,8 +13,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from find_libpython import find_libpython
 from py4j.protocol import Py4JError
@@ -118,25 +119,44 @@ def _jvm(work: Path) -> Iterator[None]:
     os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
     os.environ["FLINK_LOG_DIR"] = str(work)
     os.environ.setdefault("JVM_ARGS", "-XX:+UseParallelGC")
-    console = work / "console.log"
+    # The Python inside the JVM takes its packages from the first python3 on the PATH.
+    os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
+    with ExitStack() as stack:
+        with _signals_deferred():  # until we know which process to stop
+            java = _started_gateway(work / "console.log").jvm.java
+            stack.callback(_stop, java.lang.management.ManagementFactory.getRuntimeMXBean().getPid())
+        java.lang.System.setErr(java.lang.System.out)  # its stderr is a pipe that nobody reads
+        yield
+
+
+def _started_gateway(console: Path) -> Any:
     sys.stdout.flush()
     stdout = os.dup(1)
     try:
         with console.open("ab") as log:
             os.dup2(log.fileno(), 1)  # the JVM inherits it, and must not write among the results
-            gateway = get_gateway()
+            return get_gateway()
     except RuntimeError as error:
         raise EdgetideError(f"Flink's JVM did not start: {' '.join(str(error).split())[-300:]}") from None
     finally:
         os.dup2(stdout, 1)
         os.close(stdout)
-    java = gateway.jvm.java
-    pid = java.lang.management.ManagementFactory.getRuntimeMXBean().getPid()
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    }
     try:
-        java.lang.System.setErr(java.lang.System.out)  # its stderr is a pipe that nobody reads
         yield
     finally:
-        _stop(pid)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for late in caught:
+            signal.raise_signal(late)
 
 
 def _stop(pid: int) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import pyarrow as pa
 
 from edgetide.connectors.delimited import choose_delimiter, read_rows, sample_lines
@@ -15,6 +17,7 @@ def read_watch_list(path: str) -> WatchList:
     """Any bad line is an error: a pair that is left out would be an alert that never fires."""
     name, text = display_name(path), b"".join(read_blocks(path))
     delimiter = choose_delimiter(list(sample_lines(text).values()), fewest=2)
+    text = re.sub(rf"(?m)[{delimiter} ]+$".encode(), b"", text)  # a spreadsheet adds its empty columns
     pairs = []
     for rows in read_rows([text], delimiter, width=2, wanted=(0, 1), first_line=1):
         faults = [fault.line for fault in rows.faults]

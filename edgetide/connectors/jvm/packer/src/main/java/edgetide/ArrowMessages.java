@@ -70,13 +70,18 @@ final class ArrowMessages {
         private long rows;
 
         CheckedReader(byte[] message, int start, BufferAllocator allocator) {
-            super(new ByteArrayInputStream(message, start, message.length - start), allocator, CommonsCompressionFactory.INSTANCE);
+            super(
+                    new ByteArrayInputStream(message, start, message.length - start),
+                    allocator,
+                    CommonsCompressionFactory.INSTANCE);
         }
 
         @Override
         protected void loadRecordBatch(ArrowRecordBatch batch) {
             rows += batch.getLength();
-            if (rows > MOST_ROWS || batch.getNodes().isEmpty() || batch.getNodes().get(0).getLength() != batch.getLength()) {
+            if (rows > MOST_ROWS
+                    || batch.getNodes().isEmpty()
+                    || batch.getNodes().get(0).getLength() != batch.getLength()) {
                 batch.close();
                 throw new IllegalArgumentException("its row count is wrong, or above " + MOST_ROWS);
             }
@@ -84,7 +89,8 @@ final class ArrowMessages {
         }
     }
 
-    private static void addRows(VectorSchemaRoot batch, DictionaryProvider dictionaries, Fields fields, List<Edge> edges)
+    private static void addRows(
+            VectorSchemaRoot batch, DictionaryProvider dictionaries, Fields fields, List<Edge> edges)
             throws IOException {
         List<IntFunction<Object>> columns = new ArrayList<>();
         for (String name : fields.names) {

@@ -32,7 +32,8 @@ final class JsonMessages {
                 return new Edge().reject("bad_message", "there is more after the JSON object; send one a message");
             }
         } catch (IOException | NumberFormatException error) {
-            String cause = error instanceof JsonProcessingException json ? json.getOriginalMessage() : error.getMessage();
+            String cause =
+                    error instanceof JsonProcessingException json ? json.getOriginalMessage() : error.getMessage();
             return new Edge().reject("bad_message", "the message is not valid JSON: " + cause);
         }
         return fields.edge(values);

@@ -34,8 +34,8 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     private transient long bytes;
 
     public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges) {
-        return edges.transform("Edgetide packer", Types.ROW(Types.STRING, Types.PRIMITIVE_ARRAY(Types.BYTE)), new Packer())
-                .setParallelism(edges.getParallelism());
+        var batch = Types.ROW(Types.STRING, Types.PRIMITIVE_ARRAY(Types.BYTE));
+        return edges.transform("Edgetide packer", batch, new Packer()).setParallelism(edges.getParallelism());
     }
 
     @Override

@@ -30,7 +30,8 @@ public final class RowEdges implements MapFunction<Object, Edge> {
     public Edge map(Object record) {
         Object[] values = new Object[fields.names.length];
         for (int role = 0; role < values.length; role++) {
-            Object value = record instanceof Row row ? row.getField(positions[role]) : ((Tuple) record).getField(positions[role]);
+            int at = positions[role];
+            Object value = record instanceof Row row ? row.getField(at) : ((Tuple) record).getField(at);
             value = value instanceof Timestamp stamp ? stamp.toLocalDateTime() : value;
             values[role] = value instanceof LocalDateTime clock ? clock.toInstant(ZoneOffset.UTC) : value;
         }

@@ -45,8 +45,8 @@ final class Times {
         Matcher iso = ISO.matcher(text);
         if (iso.matches()) {
             ZoneOffset zone = iso.group(8) == null ? ZoneOffset.UTC : ZoneOffset.of(iso.group(8));
-            LocalDateTime clock =
-                    LocalDateTime.of(part(iso, 1), part(iso, 2), part(iso, 3), part(iso, 4), part(iso, 5), part(iso, 6));
+            LocalDateTime clock = LocalDateTime.of(
+                    part(iso, 1), part(iso, 2), part(iso, 3), part(iso, 4), part(iso, 5), part(iso, 6));
             int millis = iso.group(7) == null ? 0 : Integer.parseInt(iso.group(7) + "00", 0, 3, 10);
             edge.time = clock.toEpochSecond(zone) * 1000 + millis;
             return true;

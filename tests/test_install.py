@@ -1,0 +1,53 @@
+"""The package as a user gets it: in a new environment, outside the checkout, with an empty cache."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from jobs import Topic, finished
+
+pytestmark = [pytest.mark.install, pytest.mark.timeout(1800)]
+
+PROJECT = Path(__file__).resolve().parents[1]
+EDGES = "src,dst,time\nann,bob,1700000000\nbob,eve,1700000030\n"
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "build", "--outdir", folder, PROJECT], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def installed(requirement, folder):
+    """Returns a function that runs that installation's command."""
+    subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
+    subprocess.run([folder / "env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    (folder / "edges.csv").write_text(EDGES)
+    (folder / "pairs.csv").write_text("ann,eve\n")
+    settings = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    settings["EDGETIDE_CACHE"] = str(folder / "cache")
+    return lambda *words: finished(*words, command=[folder / "env/bin/edgetide"], cwd=folder, env=settings)
+
+
+def window_alerts(edgetide, *source):
+    rows = edgetide("window", *source, "--window", "2m", "--slide", "1m", "--watch", "pairs.csv").rows
+    assert [row["path"] for row in rows] == [["ann", "bob", "eve"], None]
+    return rows
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_with_all_extras_it_runs_a_file_and_a_topic(origin, wheel, servers, tmp_path):
+    url = wheel.as_uri() if origin == "wheel" else f"git+{PROJECT.as_uri()}"
+    edgetide, topic = installed(f"edgetide[all] @ {url}", tmp_path), Topic(servers)
+    edgetide("send", "edges.csv", topic.url)
+    assert window_alerts(edgetide, topic.url, "--bounded") == window_alerts(edgetide, "edges.csv")
+
+
+def test_without_extras_it_runs_a_file_on_the_newest_numpy_and_arrow(wheel, tmp_path):
+    edgetide = installed(wheel, tmp_path)
+    window_alerts(edgetide, "edges.csv")
+    with pytest.raises(AssertionError, match="flink extra"):
+        edgetide("window", "kafka://127.0.0.1:1/edges", "--window", "1m")

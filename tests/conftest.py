@@ -1,5 +1,7 @@
 import itertools
 import json
+import os
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -47,3 +49,30 @@ def write(tmp_path):
 def servers():
     with running_broker() as broker:
         yield broker.servers
+
+
+@pytest.fixture
+def environment(tmp_path, monkeypatch):
+    """Makes the environment of a user's own job, on a mini-cluster."""
+    from pyflink.common import Configuration
+    from pyflink.datastream import StreamExecutionEnvironment
+
+    from edgetide.connectors import embedded_flink
+
+    monkeypatch.setenv("_python_worker_execution_mode", "process")
+    monkeypatch.setenv("FLINK_LOG_DIR", str(tmp_path))
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # as if activated
+
+    def make(mode="process", parallelism=1, more=None):
+        settings = Configuration()
+        ours = embedded_flink._settings(tmp_path, parallelism, 200)
+        theirs = {
+            "python.execution-mode": mode,
+            "pipeline.object-reuse": "false",
+            "restart-strategy.type": "none",
+        }
+        for name, value in (ours | theirs | (more or {})).items():
+            settings.set_string(name, value)
+        return StreamExecutionEnvironment.get_execution_environment(settings)
+
+    return make

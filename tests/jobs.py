@@ -59,6 +59,25 @@ def skewed(edges):
         yield rng.choices(range(3), [80, 40 * (number < len(edges) / 3), 1])[0], edge
 
 
+def alive(processes):
+    living = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
+    return living
+
+
+def ranks_under(process):
+    """The MPI ranks among its descendants, in order of rank."""
+    ranks = []
+    for child in process.children(recursive=True):
+        with suppress(psutil.Error):
+            if child.cmdline()[3:4] == ["edgetide.connectors.mpi.rank"]:
+                ranks.append((int(child.environ()["PMI_RANK"]), child.pid, child))
+    return [child for *_, child in sorted(ranks)]
+
+
 class Process:
     """A running command. Its lines gather in `out` and `err`, and its descendants in `family`."""
 
@@ -104,9 +123,7 @@ class Process:
         return self.wait()
 
     def survivors(self):
-        return [
-            child for child in self.family if child.is_running() and child.status() != psutil.STATUS_ZOMBIE
-        ]
+        return alive(self.family)
 
     def __enter__(self):
         return self
@@ -126,3 +143,18 @@ def finished(*arguments, command=EDGETIDE, **options):
         assert process.wait() == 0, process.said
         assert not process.survivors()
     return process
+
+
+def all_rows(results):
+    from pyflink.common import Types
+
+    streams = {name: getattr(results, name) for name in ("alerts", "answers", "summaries", "rejects")}
+    first, *rest = (
+        stream.map(lambda row, name=name: json.dumps([name, row.as_dict()]), Types.STRING())
+        for name, stream in streams.items()
+    )
+    rows = {name: [] for name in streams}
+    with first.union(*rest).execute_and_collect() as lines:
+        for name, row in map(json.loads, lines):
+            rows[name].append(row)
+    return rows

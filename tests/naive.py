@@ -36,10 +36,11 @@ class Graph:
             "largest": max(sizes.values(), default=0),
         }
 
-    def check_path(self, path, a, b):
+    def check_path(self, path, a, b, shortest=True):
         assert (path[0], path[-1]) == (a, b)
         assert all(y in self.neighbours[x] for x, y in pairwise(path))
-        assert len(path) - 1 == self.distances(a)[b]
+        assert len(set(path)) == len(path)
+        assert not shortest or len(path) - 1 == self.distances(a)[b]
 
 
 class Windows:
@@ -73,3 +74,46 @@ def windows(edges, size, slide):
     for edge in edges:
         twin.add(*edge)
     return list(twin.advance(float("inf")))
+
+
+class Dynamic:
+    """A set of edges, searched from scratch after any change."""
+
+    def __init__(self):
+        self.edges, self._graph = set(), None
+        self.repeated_inserts = self.absent_deletes = self.changes = 0
+
+    @property
+    def graph(self):
+        self._graph = self._graph or Graph(list(self.edges))
+        return self._graph
+
+    def apply(self, op, a, b):
+        """Returns the answer to a query, and None otherwise."""
+        a, b = sorted((str(a), str(b)))
+        if op == "query":
+            return self.graph.connected(a, b)
+        if a == b:
+            return None
+        if ((a, b) in self.edges) != (op == "insert"):
+            self.edges ^= {(a, b)}
+            self._graph, self.changes = None, self.changes + 1
+        elif op == "insert":
+            self.repeated_inserts += 1
+        else:
+            self.absent_deletes += 1
+
+    def answers(self, records):
+        return [answer for record in records if (answer := self.apply(*record[:3])) is not None]
+
+
+def evaluations(records, every, in_rows=False):
+    """(end, graph) for each evaluation of (op, a, b, time) records that are in order."""
+    twin, found, seen = Dynamic(), [], 0
+    periods = [(n if in_rows else record[3]) // every for n, record in enumerate(records)]
+    for record, period, following in zip(records, periods, [*periods[1:], None], strict=True):
+        twin.apply(*record[:3])
+        if following is None or (following != period and twin.changes > seen):
+            found.append((record[3] if in_rows else (period + 1) * every, twin.graph))
+            seen = twin.changes
+    return found

@@ -40,7 +40,7 @@ def window_alerts(edgetide, *source):
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_with_all_extras_it_runs_a_file_and_a_topic(origin, wheel, servers, tmp_path):
-    url = wheel.as_uri() if origin == "wheel" else f"git+{PROJECT.as_uri()}"
+    url = wheel.as_uri() if origin == "wheel" else "git+" + PROJECT.as_uri().replace("//", "//localhost", 1)
     edgetide, topic = installed(f"edgetide[all] @ {url}", tmp_path), Topic(servers)
     edgetide("send", "edges.csv", topic.url)
     assert window_alerts(edgetide, topic.url, "--bounded") == window_alerts(edgetide, "edges.csv")

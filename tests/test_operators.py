@@ -7,12 +7,10 @@ from datetime import UTC, datetime
 import naive
 import pyarrow as pa
 import pytest
-from jobs import Topic
-from pyflink.common import Configuration, Row, Types
-from pyflink.datastream import StreamExecutionEnvironment
+from jobs import Topic, all_rows
+from pyflink.common import Row, Types
 from time_cases import KNOWN, MOMENT, random_times
 
-from edgetide.connectors import embedded_flink
 from edgetide.connectors.encoding import to_ipc
 from edgetide.connectors.packer import KAFKA_JAR, java_fields, java_package
 from edgetide.core.options import Fields
@@ -20,39 +18,6 @@ from edgetide.core.times import UNREADABLE, parse_time
 from edgetide.operators import kafka_edges, window_connectivity
 
 pytestmark = pytest.mark.jvm
-
-
-@pytest.fixture
-def environment(tmp_path, monkeypatch):
-    monkeypatch.setenv("_python_worker_execution_mode", "process")
-    monkeypatch.setenv("FLINK_LOG_DIR", str(tmp_path))
-
-    def make(mode="process", parallelism=1):
-        settings = Configuration()
-        ours = embedded_flink._settings(tmp_path, parallelism, 200)
-        theirs = {
-            "python.execution-mode": mode,
-            "pipeline.object-reuse": "false",
-            "restart-strategy.type": "none",
-        }
-        for name, value in (ours | theirs).items():
-            settings.set_string(name, value)
-        return StreamExecutionEnvironment.get_execution_environment(settings)
-
-    return make
-
-
-def all_rows(results):
-    streams = {name: getattr(results, name) for name in ("alerts", "answers", "summaries", "rejects")}
-    first, *rest = (
-        stream.map(lambda row, name=name: json.dumps([name, row.as_dict()]), Types.STRING())
-        for name, stream in streams.items()
-    )
-    rows = {name: [] for name in streams}
-    with first.union(*rest).execute_and_collect() as lines:
-        for name, row in map(json.loads, lines):
-            rows[name].append(row)
-    return rows
 
 
 def random_edges():

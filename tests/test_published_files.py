@@ -1,14 +1,17 @@
-"""Every summary and answer on real files, against SciPy recomputing each window."""
+"""Every summary and answer on real files, against SciPy recomputing from scratch."""
 
 import csv
 import gzip
 import random
 import sys
-from pkgutil import resolve_name
+from importlib import import_module
 
 import pytest
 from jobs import stored
 from published import DATA, SHARED, needs_data
+from streams import as_csv, churn
+
+from edgetide.core.engines import DYNAMIC_ENGINES
 
 pytestmark = needs_data
 
@@ -34,6 +37,13 @@ def plainly_read(name):
     return [(src, dst, int(time) * 1000) for src, dst, time in edges if src and dst]
 
 
+@pytest.fixture
+def reference(monkeypatch):
+    monkeypatch.syspath_prepend(SHARED / "tools")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    return import_module("reference")
+
+
 @pytest.mark.parametrize(
     ("name", "window", "slide"),
     [
@@ -46,9 +56,7 @@ def plainly_read(name):
         (ETHEREUM, 50 * MINUTE, 7 * MINUTE),
     ],
 )
-def test_every_window_equals_the_reference(name, window, slide, cli, write, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(SHARED / "tools")
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+def test_every_window_equals_the_reference(name, window, slide, cli, write, tmp_path, reference):
     edges, rng = plainly_read(name), random.Random(0)
     pairs = sorted({(rng.choice(edges)[0], rng.choice(edges)[1]) for _ in range(100)})
     fields = [part for pair in zip(("--src", "--dst", "--time"), COLUMNS[name], strict=True) for part in pair]
@@ -57,7 +65,7 @@ def test_every_window_equals_the_reference(name, window, slide, cli, write, tmp_
     assert cli("window", DATA / name, *fields, *options).status == 0
 
     summaries, answers = [], []
-    for end, snapshot in resolve_name("reference:windows")(edges, window, slide):
+    for end, snapshot in reference.windows(edges, window, slide):
         summaries.append((end, *snapshot.summary().values()))
         answers += [(end, a, b, snapshot.connected(a, b)) for a, b in pairs]
     for stream, expected in (("summaries", summaries), ("answers", answers)):
@@ -67,3 +75,50 @@ def test_every_window_equals_the_reference(name, window, slide, cli, write, tmp_
         )
     assert {answer[-1] for answer in answers} == {True, False}
     assert len(stored(tmp_path, "rejects")) == (31 if name == ETHEREUM else 0)
+
+
+def power_grid():
+    """Every line is inserted, and then deleted."""
+    rows = [line.split() for line in (DATA / "bcspwr10.mtx").read_text().splitlines() if line[0] != "%"][1:]
+    rng = random.Random(1)
+    return with_queries([(op, *row) for op in ("insert", "delete") for row in rng.sample(rows, len(rows))])
+
+
+def contacts():
+    """A link is up from a contact until 20 s pass without one. 2% of the events are sent twice."""
+    seen = {(min(a, b), max(a, b), time) for a, b, time in plainly_read(SFHH)}
+    events = [(time, "insert", a, b) for a, b, time in seen if (a, b, time - 20_000) not in seen]
+    events += [(time + 20_000, "delete", a, b) for a, b, time in seen if (a, b, time + 20_000) not in seen]
+    rng = random.Random(2)
+    return with_queries([event[1:] for event in sorted(events) for _ in range(1 + (rng.random() < 0.02))])
+
+
+def with_queries(updates):
+    """Most are about vertices of recent updates, so that both answers are common."""
+    rng, records = random.Random(3), []
+    for start in range(0, len(updates), 100):
+        records += (run := updates[start : start + 100])
+        records += [("query", *rng.choice(run)[1:]) for _ in range(10)]
+        records += [("query", rng.choice(run)[1], rng.choice(run)[2]) for _ in range(30)]
+    return records
+
+
+def dense():
+    return with_queries(churn(4, 150, 5000, 40_000, queries=0))
+
+
+def sparse():
+    return with_queries(churn(5, 2000, 2000, 20_000, queries=0))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("stream", [power_grid, contacts, dense, sparse])
+def test_every_dynamic_answer_equals_the_reference(stream, cli, write, reference):
+    records = stream()
+    expected, file = list(reference.dynamic_answers(records)), write(as_csv(records))
+    assert min(expected.count(True), expected.count(False)) > 100
+    ways = [["--engine", engine] for engine in DYNAMIC_ENGINES]
+    for way in ways + [["--engine", "cupcake", "--ranks", ranks] for ranks in (2, 3, 5)]:
+        run = cli("dynamic", file, "--emit", "answers", *way)
+        assert [row["connected"] for row in run.rows] == expected, way
+        assert ("repeated inserts" in run.err) == (stream != power_grid)

@@ -12,16 +12,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from edgetide.connectors.delimited import Fault, Rows, fault_at, read_rows, sample_lines
-from edgetide.connectors.layout import Layout, find_layout
+from edgetide.connectors.layout import Content, Layout, find_layout
 from edgetide.connectors.text_lines import display_name, read_blocks
-from edgetide.core.columns import TEXT
+from edgetide.core.columns import OP_ADVICE, TEXT, op_codes
 from edgetide.core.options import Fields
 from edgetide.core.streams import Result, raw_text
 from edgetide.core.times import UNREADABLE, parse_times
 
 
 class Block(NamedTuple):
-    edges: pa.Table  # src, dst, time in milliseconds, and key if there is one
+    edges: pa.Table  # src and dst, with any time in milliseconds, op as its code, and key
     rejects: Result
     units: set[str]
 
@@ -29,7 +29,13 @@ class Block(NamedTuple):
 class EdgeFile:
     """Opening it settles the layout, so that a wrong column is reported before any work is done."""
 
-    def __init__(self, path: str, fields: Fields, on_position: Callable[[int], object] = int) -> None:
+    def __init__(
+        self,
+        path: str,
+        fields: Fields,
+        on_position: Callable[[int], object] = int,
+        content: Content = "edges",
+    ) -> None:
         self.name, self._unit = display_name(path), fields.time_unit
         blocks, head, sample = read_blocks(path, on_position), b"", dict[int, str]()
         for block in blocks:
@@ -37,7 +43,7 @@ class EdgeFile:
             if len(sample := sample_lines(head)) >= 100:
                 break
         self._blocks = chain([head], blocks)
-        self.layout = find_layout(sample, fields, self.name) if sample else None
+        self.layout = find_layout(sample, fields, self.name, content) if sample else None
         """None for a file with no rows."""
 
     def __iter__(self) -> Iterator[Block]:
@@ -60,17 +66,20 @@ class EdgeFile:
         for role, column in columns.items():
             columns[role], invalid = _valid_text(column)
             missing = pc.binary_length(column).to_numpy() == 0
-            reject(
-                invalid,
-                "bad_time" if role == "time" else "bad_id",
-                role,
-                "is not UTF-8; save the file as UTF-8",
-            )
-            reject(missing, "bad_time" if role == "time" else "missing_id", role, "is missing")
-        times = parse_times(columns["time"], self._unit)
-        reject(times.values == UNREADABLE, "bad_time", "time", '"{}" is not a number or a date in range')
-        edges = pa.table(columns | {"time": times.values})
-        return Block(edges if good.all() else edges.filter(good), self._rejects(faults), times.units)
+            reason = f"bad_{role}" if role in ("time", "op") else None
+            reject(invalid, reason or "bad_id", role, "is not UTF-8; save the file as UTF-8")
+            reject(missing, reason or "missing_id", role, "is missing")
+        units = set[str]()
+        if "time" in columns:
+            times = parse_times(columns["time"], self._unit)
+            reject(times.values == UNREADABLE, "bad_time", "time", '"{}" is not a number or a date in range')
+            columns["time"], units = times.values, times.units
+        if "op" in columns:
+            ops = op_codes(columns["op"])
+            reject(ops < 0, "bad_op", "op", f'"{{}}" is unknown; {OP_ADVICE}')
+            columns["op"] = ops
+        edges = pa.table(columns)
+        return Block(edges if good.all() else edges.filter(good), self._rejects(faults), units)
 
     def _rejects(self, faults: list[tuple[str, Fault]]) -> Result:
         rows = [

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import unquote_plus
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyflink.common import Configuration, Types
@@ -16,12 +17,16 @@ from pyflink.util.java_utils import add_jars_to_context_class_loader
 
 from edgetide.connectors.encoding import from_ipc
 from edgetide.connectors.maven import built
-from edgetide.core.columns import Edges
+from edgetide.core.columns import OP_ADVICE, TEXT, Edges, op_codes
+from edgetide.core.engines import INSERT, OPS
+from edgetide.core.errors import UsageError
 from edgetide.core.options import TIME_UNITS, Fields
 from edgetide.core.streams import Result, raw_text
 from edgetide.core.times import iso_text
 
 PACKER_JAR, KAFKA_JAR = "edgetide-packer.jar", "flink-sql-connector-kafka.jar"
+ROLES = ("src", "dst", "time", "key", "op")
+"""In the order of Fields.java."""
 
 
 def java_package(j_environment: Any, *jars: str) -> Any:
@@ -37,7 +42,8 @@ def java_package(j_environment: Any, *jars: str) -> Any:
 
 def java_fields(package: Any, fields: Fields) -> Any:
     names, unit = fields.names(), -1 if fields.time_unit is None else TIME_UNITS.index(fields.time_unit)
-    return package.Fields(names["src"], names["dst"], names["time"], names.get("key"), unit)
+    op = None if fields.op is None and "op" in names.values() else fields.op or "op"
+    return package.Fields(*map(names.get, ROLES[:-1]), op, fields.op is not None, unit)
 
 
 def packed(j_edges: Any, uid: str) -> KeyedStream:
@@ -53,26 +59,52 @@ def user_key(flink_key: str) -> str | None:
 
 
 class Batch:
-    """The records of one key, from Batches.java."""
+    """The records of one key, from Batches.java. They are read as either `edges` or `updates`."""
 
     def __init__(self, data: bytes) -> None:
         table = from_ipc(data)
         is_edge = table["reason"].is_null()
         clean = table["reason"].null_count == len(table)
         self._rows = table if clean else table.filter(is_edge)
-        self._refused = table[:0] if clean else table.filter(pc.invert(is_edge))
-        self.edges = Edges.in_table(self._rows)
+        self._refused = [] if clean else table.filter(pc.invert(is_edge)).to_pylist()
         self.units = [TIME_UNITS[unit] for unit in pc.unique(self._rows["unit"]).to_pylist() if unit >= 0]
 
-    def rejects(self, key: str | None, late: NDArray[np.intp]) -> Result | None:
-        """The records that the JVM refused, and the edges at the rows `late`."""
-        if not len(late) and not len(self._refused):
-            return None
-        rows = self._refused.to_pylist()
-        for row in self._rows.take(late).to_pylist():
-            edge = {"src": row["src"], "dst": row["dst"], "time": iso_text(row["time"])}
-            detail = f"a window that holds {edge['time']} had already closed"
-            rows.append(
-                row | {"reason": "late", "detail": detail, "raw": row["raw"] or json.dumps(edge).encode()}
-            )
-        return Result.of("rejects", [row | {"key": key, "raw": raw_text(row["raw"] or b"")} for row in rows])
+    def edges(self) -> Edges:
+        self._check_times()
+        return Edges.in_table(self._rows)
+
+    def updates(self, timed: bool) -> pa.Table:
+        """Records for a `DynamicRun`. A record with no op is an insert, and one with a wrong op a reject."""
+        ops = op_codes(self._rows["op"].fill_null(OPS[INSERT]).combine_chunks())
+        if (ops < 0).any():
+            for row in self._rows.filter(ops < 0).to_pylist():
+                fault = f'"{row["op"][:60]}" is unknown' if row["op"] else "is missing"
+                self._refused.append(row | {"reason": "bad_op", "detail": f"op {fault}; {OP_ADVICE}"})
+            self._rows, ops = self._rows.filter(ops >= 0), ops[ops >= 0]
+        columns = {"op": ops, "src": self._rows["src"].cast(TEXT), "dst": self._rows["dst"].cast(TEXT)}
+        if timed:
+            self._check_times()
+            columns |= {name: self._rows[name] for name in ("time", "partition", "offset")}
+        return pa.table(columns)
+
+    def rejects(self, key: str | None, late: NDArray[np.intp], why_late: str) -> Result | None:
+        """The records that were refused, and those at the rows `late`. `why_late` has {} for the time."""
+        rows = self._refused + [
+            row | {"reason": "late", "detail": why_late.format(iso_text(row["time"]))}
+            for row in (self._rows.take(late).to_pylist() if len(late) else ())
+        ]
+        return Result.of("rejects", [row | {"key": key, "raw": _raw(row)} for row in rows]) if rows else None
+
+    def _check_times(self) -> None:
+        if self._rows["time"].null_count:
+            raise UsageError("the edges were read with timed=False, but this operator needs their times")
+
+
+def _raw(row: dict[str, Any]) -> str:
+    """A row of an Arrow message, or of a user's stream, has no text of its own."""
+    if row["raw"] is not None or row["src"] is None:
+        return raw_text(row["raw"] or b"")
+    record = {name: row[name] for name in ("src", "dst", "time", "op") if row[name] is not None}
+    return raw_text(
+        json.dumps(record | ({"time": iso_text(row["time"])} if "time" in record else {})).encode()
+    )

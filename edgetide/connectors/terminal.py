@@ -23,7 +23,8 @@ def progress_bar(label: str, total: int | None, unit: str) -> tqdm:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    plural = f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def readable(stream: str, row: dict[str, Any]) -> str:

@@ -12,11 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from edgetide.core.engines import OPS
 from edgetide.core.errors import UsageError
 from edgetide.core.options import TIME_UNITS
 from edgetide.core.times import EARLIEST, LATEST, from_datetime, parse_times
 
 TEXT = pa.large_string()
+OP_ADVICE = "an op is insert, delete or query"
 
 
 class Edges(NamedTuple):
@@ -42,6 +44,33 @@ class Edges(NamedTuple):
 
     def to_table(self) -> pa.Table:
         return pa.table(self._asdict())
+
+
+def op_codes(words: pa.Array) -> NDArray[np.int8]:
+    """The index in OPS of each word or sign, in any case, and -1 for anything else."""
+    spelled = pa.array([*OPS, "+", "-", "?"], words.type)
+    found = pc.index_in(pc.ascii_lower(words), spelled).fill_null(-1).to_numpy().astype(np.int8)
+    return np.where(found >= len(OPS), found - len(OPS), found).astype(np.int8)
+
+
+def op_column(values: Any, name: str) -> NDArray[np.int8]:
+    words = _arrow(values, name)
+    ops = op_codes(words.cast(TEXT)) if _is_text(words.type) else np.full(len(words), -1, np.int8)
+    if (ops < 0).any():
+        row = int(np.argmin(ops))
+        raise UsageError(f"{name}[{row}] is {words[row].as_py()!r}; {OP_ADVICE}")
+    return ops
+
+
+def id_pairs(a: Any, b: Any, names: tuple[str, str] = ("a", "b")) -> tuple[pa.Array, pa.Array]:
+    """Two columns of one length. A single id is paired with each of the other's."""
+    first, second = id_column(a, names[0]), id_column(b, names[1])
+    if is_scalar(a) != is_scalar(b):
+        count = len(second if is_scalar(a) else first)
+        return (pa.repeat(first[0], count), second) if is_scalar(a) else (first, pa.repeat(second[0], count))
+    if len(first) != len(second):
+        raise UsageError(f"{names[0]} and {names[1]} differ in length: {len(first)} and {len(second)}")
+    return first, second
 
 
 def is_scalar(value: Any) -> bool:

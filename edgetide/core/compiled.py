@@ -8,6 +8,7 @@ Numba copies a whole record a byte at a time.
 
 from __future__ import annotations
 
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -33,6 +34,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 AHEAD = 32
 """How many items ahead of its work a loop prefetches. From 16 to 64 measures much the same."""
 
+LINE = 8
+"""Words of int64 in a cache line."""
+
 unsigned: Callable[[Any], int] = numba.uint32
 """Marks an index as not negative, which spares Numba's test for indexing from the end."""
 
@@ -42,7 +46,7 @@ _CACHE = cache_folder(
     (
         path
         for path in Path(__file__).parent.rglob("*.py")
-        if re.search(b"@kernel|@inlined", path.read_bytes())
+        if re.search(b"@kernel|@inlined|@called", path.read_bytes())
     ),
 )
 
@@ -59,6 +63,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a step that only kernels call."""
     return numba.njit(forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def called(function: Function) -> Function:
+    """Compile a step that only kernels call, and that is too long to copy into each of them."""
+    return numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)(function)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -86,11 +95,56 @@ def _load_word(_: Any, array: Any, index: Any) -> Any:
     return types.int64(array, index), generate
 
 
+def _leading_zeros(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+def _xor_line(_: Any, array: Any, target: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        line = ir.VectorType(ir.IntType(64), LINE).as_pointer()
+        to, of = (builder.bitcast(builder.gep(data, [index]), line) for index in arguments[1:])
+        builder.store(builder.xor(builder.load(to, align=8), builder.load(of, align=8)), to, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.int64), generate
+
+
+leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
+_xor_line_at: Callable[[Array, int, int], None] = intrinsic(_xor_line)
+
 prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
 """Start loading `array[index]`. An index out of range is harmless."""
 
 load_word: Callable[[Array, Any], int] = intrinsic(_load_word)
 """The eight bytes from `array[index]` on, as one integer. All eight must exist."""
+
+
+@inlined
+def xor_row(rows: Array, target: int, source: int) -> None:
+    """`rows[target] ^= rows[source]`, for rows of whole cache lines, in vector instructions."""
+    words = rows.shape[1]
+    for word in range(0, words, LINE):
+        _xor_line_at(rows, target * words + word, source * words + word)
+
+
+@inlined
+def mix(value: int) -> int:
+    """A bijection of int64 that spreads every bit. Stored sketches depend on it."""
+    for multiplier in (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D):
+        value = (value ^ ((value >> 32) & 0xFFFFFFFF)) * multiplier
+    return value ^ ((value >> 32) & 0xFFFFFFFF)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Zeros of int64 that begin on a cache line. They are written, so their memory is taken at once."""
+    size = math.prod(shape)
+    words = np.full(size + LINE, 0, np.int64)
+    skip = -words.ctypes.data // 8 % LINE
+    return words[skip : skip + size].reshape(shape)
 
 
 def grown(array: Array, size: int) -> Array:

@@ -1,15 +1,22 @@
-"""What a window engine must do, and the list of them. Engines see slots and window numbers only."""
+"""What an engine must do, and the lists of them. Engines see slots, and never an id or a time."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from edgetide.core.compiled import Array
+    from edgetide.core.options import DynamicOptions
 
 WINDOW_ENGINES = {"bic": "edgetide.core.bic.index:BicIndex"}
+DYNAMIC_ENGINES = {"cupcake": "edgetide.core.cupcake.engine:Cupcake"}
+
+OPS = ("insert", "delete", "query")
+INSERT, DELETE, QUERY = range(3)
 
 
 class Pane(NamedTuple):
@@ -41,3 +48,55 @@ class WindowEngine(Protocol):
 def window_engine(name: str, whole_slides: int) -> WindowEngine:
     """A new engine for windows that are `whole_slides` slides long, and perhaps part of one more."""
     return resolve_name(WINDOW_ENGINES["bic" if name == "auto" else name])(whole_slides)
+
+
+class Applied(NamedTuple):
+    answers: Array  # one for each query
+    changes: int
+    repeated_inserts: int
+    absent_deletes: int
+
+
+class Host(Protocol):
+    def start(self, engine: str, *arguments: object) -> Any:
+        """Start an engine's leader on MPI ranks, and return an object with the leader's methods."""
+
+
+class DynamicEngine(Protocol):
+    """A set of edges."""
+
+    def __init__(self, options: DynamicOptions, host: Host | None) -> None: ...
+
+    @staticmethod
+    def check(options: DynamicOptions, here: bool = True) -> object:
+        """Raise a UsageError if the engine cannot run like this, or not `here`. Nothing is allocated."""
+
+    def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
+        """Apply records in order. Only a query may have equal ends. Every slot is below `slots`.
+
+        A UsageError leaves the graph as it was.
+        """
+
+    def labels(self, slots: Array) -> Array:
+        """A number for each slot's component. It is -1 for an absent vertex, and for slot -1."""
+
+    def counts(self) -> tuple[Counts, int]:
+        """With the number of edges."""
+
+    def path(self, a: int, b: int) -> Array:
+        """The slots from `a` to `b`, which are connected, along edges that are present."""
+
+    def snapshot(self) -> tuple[Array, Iterator[pa.Table]]:
+        """The slot, or -1, for each vertex number, and segments that name vertices by those numbers.
+
+        An engine that knows its edges gives `segments.edge_segment`s, from which any engine can resume.
+        """
+
+    def restore(self, slots: Array, segments: Iterable[pa.Table]) -> None:
+        """Fill a new engine from segments of any other kind, or refuse them."""
+
+    def close(self) -> None: ...
+
+
+def dynamic_engine(name: str) -> type[DynamicEngine]:
+    return resolve_name(DYNAMIC_ENGINES[name])

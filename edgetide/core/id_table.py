@@ -22,7 +22,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, load_word, prefetch
+from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, load_word, mix, prefetch
 from edgetide.core.errors import EdgetideError
 
 ENTRY = np.dtype([("word", np.int64), ("length", np.int32), ("slot", np.int32)], align=True)
@@ -147,20 +147,13 @@ class IdTable:
 
 
 @inlined
-def _mix(value: int) -> int:
-    for multiplier in (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D):
-        value = (value ^ ((value >> 32) & 0xFFFFFFFF)) * multiplier
-    return value ^ ((value >> 32) & 0xFFFFFFFF)
-
-
-@inlined
 def _hash(word: int, length: int, text: Array, seed: int) -> int:
     if length <= 8:
-        return _mix(word ^ seed)
+        return mix(word ^ seed)
     state = seed + length
     for at in range(word, word + length - 8, 8):
-        state = _mix(state ^ load_word(text, at))
-    return _mix(state ^ load_word(text, word + length - 8))
+        state = mix(state ^ load_word(text, at))
+    return mix(state ^ load_word(text, word + length - 8))
 
 
 @inlined
@@ -184,7 +177,7 @@ def _as_integer(text: Array, start: int, stop: int) -> tuple[bool, int]:
 @kernel
 def _integer_keys(values: Array, seed: int, keys: Keys) -> None:
     for i in range(len(values)):
-        keys.words[i], keys.lengths[i], keys.hashes[i] = values[i], _INTEGER, _mix(values[i] ^ seed)
+        keys.words[i], keys.lengths[i], keys.hashes[i] = values[i], _INTEGER, mix(values[i] ^ seed)
 
 
 @kernel

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numbers
 import re
+import shlex
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
-from edgetide.core.engines import WINDOW_ENGINES
+from edgetide.core.engines import DYNAMIC_ENGINES, WINDOW_ENGINES
 from edgetide.core.errors import UsageError
 
 Duration = str | int | timedelta
@@ -39,6 +41,17 @@ def duration_text(amount: int) -> str:
     return f"{amount // _MILLISECONDS[unit]}{unit}"
 
 
+def _check_engine(engine: str, known: Iterable[str]) -> None:
+    if engine not in ("auto", *known):
+        raise UsageError(f"unknown engine {engine!r}; choose from auto, {', '.join(known)}")
+
+
+def _whole(value: object, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise UsageError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
 @dataclass(frozen=True)
 class WindowOptions:
     """Window number k is [k * slide, k * slide + window), in milliseconds since the epoch."""
@@ -49,8 +62,7 @@ class WindowOptions:
 
     @classmethod
     def of(cls, window: Duration, slide: Duration | None = None, engine: str = "auto") -> WindowOptions:
-        if engine != "auto" and engine not in WINDOW_ENGINES:
-            raise UsageError(f"unknown engine {engine!r}; choose from auto, {', '.join(WINDOW_ENGINES)}")
+        _check_engine(engine, WINDOW_ENGINES)
         size = milliseconds(window, "window")
         return cls(size, size if slide is None else milliseconds(slide, "slide"), engine)
 
@@ -67,6 +79,70 @@ class WindowOptions:
 
 
 @dataclass(frozen=True)
+class DynamicOptions:
+    engine: str = "cupcake"
+    max_vertices: int | None = None
+    well_formed: bool = False
+    tiers: int | None = None
+    seed: int = 0
+    ranks: int | None = None
+    mpi_args: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        engine: str = "auto",
+        max_vertices: int | None = None,
+        well_formed: bool = False,
+        tiers: int | None = None,
+        seed: int = 0,
+        ranks: int | None = None,
+        mpi_args: str | Sequence[str] = (),
+    ) -> DynamicOptions:
+        _check_engine(engine, DYNAMIC_ENGINES)
+        try:
+            words = tuple(shlex.split(mpi_args) if isinstance(mpi_args, str) else map(str, mpi_args))
+        except ValueError as error:
+            raise UsageError(f"the MPI arguments cannot be split into words: {error}") from None
+        if words and ranks is None:
+            raise UsageError("MPI arguments need a number of ranks")
+        return cls(
+            cls.engine if engine == "auto" else engine,
+            None if max_vertices is None else _whole(max_vertices, "max_vertices", 2, 2**29),
+            bool(well_formed),
+            None if tiers is None else _whole(tiers, "tiers", 2, 200),
+            _whole(seed, "seed", 0, 2**63 - 1),
+            None if ranks is None else _whole(ranks, "ranks", 2, 201),
+            words,
+        )
+
+
+@dataclass(frozen=True)
+class Period:
+    """How often a dynamic graph is evaluated: every `length` milliseconds of event time, or records."""
+
+    length: int
+    in_rows: bool
+
+    @classmethod
+    def of(cls, every: Duration | None, timed: bool) -> Period:
+        """A bare number counts rows."""
+        if every is None:
+            return cls(1000, in_rows=not timed)
+        if isinstance(every, str) and (rows := re.fullmatch(r"\s*([0-9]{1,18})\s*(rows?)?\s*", every)):
+            every = int(rows[1])
+        if isinstance(every, numbers.Integral):
+            return cls(_whole(every, "every", 1, 10**18), in_rows=True)
+        length = milliseconds(every, "every")
+        if not timed:
+            raise UsageError(f"the records have no time, so every must be a number of rows, not {every}")
+        return cls(length, in_rows=False)
+
+    def __str__(self) -> str:
+        return f"{self.length} rows" if self.in_rows else duration_text(self.length)
+
+
+@dataclass(frozen=True)
 class Fields:
     """Where a record keeps the parts of an edge: names, or 1-based column numbers. None is the default."""
 
@@ -75,21 +151,26 @@ class Fields:
     time: str | None = None
     key: str | None = None
     time_unit: str | None = None
+    op: str | None = None
+    timed: bool = True
 
     def __post_init__(self) -> None:
         if self.time_unit is not None and self.time_unit not in TIME_UNITS:
             raise UsageError(f"unknown time unit {self.time_unit!r}; choose from {', '.join(TIME_UNITS)}")
+        if self.time is not None and not self.timed:
+            raise UsageError(f"the time field {self.time} is named, but the records are to have no time")
 
     def given(self) -> dict[str, str]:
         """The fields that the user chose, by role."""
-        roles = {"src": self.src, "dst": self.dst, "time": self.time, "key": self.key}
+        roles = {"src": self.src, "dst": self.dst, "time": self.time, "key": self.key, "op": self.op}
         return {role: field for role, field in roles.items() if field is not None}
 
     def names(self) -> dict[str, str]:
         """The field of each role, for records whose fields have names."""
-        names = {"src": "src", "dst": "dst", "time": "time"} | self.given()
-        if len({names["src"], names["dst"], names["time"]}) < 3:
-            raise UsageError("src, dst and time must be three different fields")
+        names = {role: role for role in ("src", "dst", "time")[: 2 + self.timed]} | self.given()
+        roles = [role for role in names if role != "key"]
+        if len({names[role] for role in roles}) < len(roles):
+            raise UsageError(f"{', '.join(roles[:-1])} and {roles[-1]} must be different fields")
         return names
 
 

@@ -20,9 +20,6 @@ from edgetide.core.options import WindowOptions
 from edgetide.core.panes import PaneQueue
 from edgetide.core.times import EARLIEST
 
-END_OF_TIME = 2**62
-"""The watermark that closes every window."""
-
 
 class Position(NamedTuple):
     """How far the windows have come. With the edges of open windows, it is all that a restore needs."""

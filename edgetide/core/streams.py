@@ -8,6 +8,8 @@ import pyarrow as pa
 
 SCHEMA_VERSION = 1
 TIME = pa.timestamp("ms", "UTC")
+ROWS_HELD = 20_000
+"""About how many rows a run gathers before it hands them on."""
 _LONGEST_RAW = 100_000  # bytes; even when escaped, a reject then fits in a Kafka message
 
 
@@ -60,6 +62,11 @@ class Result(NamedTuple):
     def of(cls, stream: str, rows: list[dict[str, Any]]) -> Result:
         """Fields that a row lacks are null."""
         return cls(stream, pa.Table.from_pylist(rows, SCHEMAS[stream]))
+
+    @classmethod
+    def of_answers(cls, key: str | None, end: Any, src: pa.Array, dst: pa.Array, connected: Any) -> Result:
+        columns = [pa.repeat(pa.scalar(key, pa.string()), len(src)), end, src, dst, connected]
+        return cls("answers", pa.table(columns, SCHEMAS["answers"].names).cast(SCHEMAS["answers"]))
 
 
 def raw_text(raw: bytes) -> str:

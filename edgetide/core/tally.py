@@ -9,9 +9,13 @@ from dataclasses import dataclass, field
 @dataclass
 class Tally:
     edges: int = 0
-    """Records that were read as edges, with the self-loops and the late ones."""
+    """Records that were read, with the self-loops, the late ones and the three kinds below."""
+    queries: int = 0
+    repeated_inserts: int = 0
+    absent_deletes: int = 0
     self_loops: int = 0
     windows: int = 0
+    """Or evaluations of a dynamic graph."""
     alerts: int = 0
     rejects: Counter[str] = field(default_factory=Counter)
     """By reason."""
@@ -19,9 +23,8 @@ class Tally:
     """Time units that were told from the size of a number."""
 
     def add(self, other: Tally) -> None:
-        self.edges += other.edges
-        self.self_loops += other.self_loops
-        self.windows += other.windows
-        self.alerts += other.alerts
+        for name, count in vars(other).items():
+            if isinstance(count, int):
+                setattr(self, name, getattr(self, name) + count)
         self.rejects.update(other.rejects)
         self.units += [unit for unit in other.units if unit not in self.units]

@@ -23,6 +23,8 @@ from edgetide.core.options import TIME_UNITS
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EARLIEST = -30_610_224_000_000  # the year 1000
 LATEST = 221_845_392_000_000  # the year 9000: a window round any time between still has a date
+END_OF_TIME = 2**62
+"""The watermark at the end of a bounded input."""
 UNREADABLE = np.iinfo(np.int64).min
 
 _UNIT_LIMITS = (10**11, 10**14, 10**17)  # below these, a number is s, ms or µs

@@ -5,16 +5,22 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from edgetide.core.columns import TEXT, id_column, is_scalar
+from edgetide.core.compiled import Array
 from edgetide.core.errors import UsageError
-from edgetide.core.sliding_window import SlidingWindow
 
 Pair = tuple[str, str]
+
+
+class Graph(Protocol):
+    def connected(self, a: pa.Array, b: pa.Array) -> Array: ...
+
+    def paths(self, a: pa.Array, b: pa.Array) -> list[list[str]]: ...
 
 
 class WatchList:
@@ -44,8 +50,13 @@ class PairRule:
     def connected_pairs(self) -> list[Pair]:
         return [self._watch.pairs[row] for row in np.flatnonzero(self.connected)]
 
-    def check(self, graph: SlidingWindow, key: str | None, end: int, evidence: bool) -> list[dict[str, Any]]:
-        """Answer every pair in the graph's current window, and return an alert for each change."""
+    def check(
+        self, graph: Graph, key: str | None, scope: object, end: int, evidence: bool
+    ) -> list[dict[str, Any]]:
+        """Answer every pair in the graph as it is, and return an alert for each change.
+
+        `scope` goes into the alerts' ids, to tell this evaluation from any other with the same end.
+        """
         before, self.connected = self.connected, graph.connected(self._watch.src, self._watch.dst)
         joined = np.flatnonzero(self.connected & ~before)
         paths = {}
@@ -56,7 +67,7 @@ class PairRule:
         for row in np.flatnonzero(self.connected != before).tolist():
             src, dst = self._watch.pairs[row]
             kind = "pair_connected" if self.connected[row] else "pair_disconnected"
-            identity = _alert_id(key, graph.options.window, end, kind, src, dst)
+            identity = _alert_id(key, scope, end, kind, src, dst)
             alerts.append(
                 {"key": key, "id": identity, "end": end, "kind": kind, "src": src, "dst": dst}
                 | {"path": paths.get(row)}

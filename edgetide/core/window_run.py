@@ -8,17 +8,14 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from edgetide.core.columns import Edges
 from edgetide.core.compiled import Array
 from edgetide.core.options import WindowOptions
 from edgetide.core.sliding_window import Position, SlidingWindow
-from edgetide.core.streams import SCHEMAS, Result
+from edgetide.core.streams import ROWS_HELD, SCHEMAS, Result
 from edgetide.core.tally import Tally
 from edgetide.core.watch_list import Pair, PairRule, WatchList
-
-_ROWS = 20_000  # about how many rows are gathered before they are handed on
 
 
 @dataclass(frozen=True)
@@ -52,13 +49,14 @@ class WindowRun:
         return admission.late
 
     def advance(self, watermark: int, tally: Tally) -> Iterator[Result]:
-        ends, most = self.graph.advance(watermark), max(1, _ROWS // (1 + len(self._plan.watch)))
+        ends, most = self.graph.advance(watermark), max(1, ROWS_HELD // (1 + len(self._plan.watch)))
+        evidence = "alerts" in self._plan.streams
         while True:
             summaries, answers, alerts = [], [], []
             for end in islice(ends, most):
                 summaries.append(self._summary(end))
                 if self._plan.watch:
-                    alerts += self.rule.check(self.graph, self._key, end, "alerts" in self._plan.streams)
+                    alerts += self.rule.check(self.graph, self._key, self._plan.options.window, end, evidence)
                     answers.append(self.rule.connected)
             if not summaries:
                 return
@@ -77,11 +75,5 @@ class WindowRun:
     def _answers(self, ends: list[int], answers: list[Array]) -> Result:
         watch = self._plan.watch
         rows = np.tile(np.arange(len(watch)), len(ends))
-        columns = [
-            pa.repeat(pa.scalar(self._key, pa.string()), len(rows)),
-            np.repeat(ends, len(watch)),
-            watch.src.take(rows),
-            watch.dst.take(rows),
-            np.concatenate(answers),
-        ]
-        return Result("answers", pa.table(columns, SCHEMAS["answers"].names).cast(SCHEMAS["answers"]))
+        src, dst = watch.src.take(rows), watch.dst.take(rows)
+        return Result.of_answers(self._key, np.repeat(ends, len(watch)), src, dst, np.concatenate(answers))

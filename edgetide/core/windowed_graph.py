@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from edgetide.core.columns import Edges, id_column, is_scalar, time_column
+from edgetide.core import questions
+from edgetide.core.columns import Edges, is_scalar, time_column
 from edgetide.core.errors import UsageError
 from edgetide.core.options import Duration, WindowOptions
-from edgetide.core.sliding_window import END_OF_TIME, SlidingWindow
+from edgetide.core.sliding_window import SlidingWindow
+from edgetide.core.times import END_OF_TIME
 
 
 class WindowedGraph:
@@ -75,12 +75,7 @@ class Window:
 
     def connected(self, a: Any, b: Any) -> Any:
         """Whether both ids are present and in one component. Columns of ids give a boolean array."""
-        first, second = id_column(a, "a"), id_column(b, "b")
-        if is_scalar(a) and is_scalar(b):
-            return bool(self._current().connected(first, second)[0])
-        if len(first) != len(second) and not (is_scalar(a) or is_scalar(b)):
-            raise UsageError(f"a and b differ in length: {len(first)} and {len(second)}")
-        return self._current().connected(first, second)
+        return questions.connected(self._current(), a, b)
 
     def summary(self) -> dict[str, int]:
         """`vertices`, `edges` (with repeats), `components`, and the size of the `largest`."""
@@ -92,18 +87,11 @@ class Window:
         Rows are sorted by id as text, and components are numbered from 0 in that order. A number
         means nothing outside this window.
         """
-        names, labels = self._current().components()
-        order = pc.sort_indices(names).to_numpy()
-        numbers = pa.array(labels[order]).dictionary_encode().indices.to_numpy().astype(np.int64)
-        return pa.table({"vertex": names.take(order).cast(pa.string()), "component": numbers})
+        return questions.component_table(*self._current().components())
 
     def path(self, a: Any, b: Any) -> list[str] | None:
         """The ids from `a` to `b` along edges of this window, or None. It is one of the shortest paths."""
-        if not (is_scalar(a) and is_scalar(b)):
-            raise UsageError("path takes two single ids")
-        if not self.connected(a, b):
-            return None
-        return self._current().paths(id_column(a, "a"), id_column(b, "b"))[0]
+        return questions.path(self._current(), a, b)
 
     def _current(self) -> SlidingWindow:
         if self._windows.index != self._index:

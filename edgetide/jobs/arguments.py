@@ -6,7 +6,7 @@ import argparse
 from typing import NoReturn
 
 from edgetide import __version__
-from edgetide.core.engines import WINDOW_ENGINES
+from edgetide.core.engines import DYNAMIC_ENGINES, WINDOW_ENGINES
 from edgetide.core.errors import UsageError
 from edgetide.core.options import TIME_UNITS
 
@@ -37,14 +37,19 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     window = command("window", "components of a sliding window, and alerts for watched pairs")
-    window.add_argument("input", metavar="INPUT", help=f"a delimited text file (plain or gzip), -, or {_URL}")
     window.add_argument("--window", required=True, metavar="DURATION", help="such as 30s, 1h or 7d")
     window.add_argument("--slide", metavar="DURATION", help="the time between windows (default: the window)")
     window.add_argument("--engine", choices=["auto", *WINDOW_ENGINES], default="auto")
-    window.add_argument("--watch", metavar="PAIRS.csv", help="alert on these pairs, two ids a line")
-    _field_options(window)
-    _output_options(window)
-    _kafka_options(window)
+    _job_options(window, updates=False)
+
+    dynamic = command("dynamic", "components of a graph with inserts, deletes and queries, and alerts")
+    dynamic.add_argument(
+        "--every",
+        metavar="PERIOD",
+        help="of summaries and watched pairs: a duration, or rows (default: 1s; 1000 rows without a time)",
+    )
+    _engine_options(dynamic)
+    _job_options(dynamic, updates=True)
 
     send = command("send", "send a file's edges to a topic, in order of time")
     send.add_argument("file", metavar="FILE")
@@ -55,7 +60,7 @@ def parser() -> argparse.ArgumentParser:
     send.add_argument(
         "--partitions", type=lambda text: _between(1, 10_000, text), metavar="N", help="of a new topic"
     )
-    _field_options(send)
+    _field_options(send, updates=True)
 
     tail = command("tail", "print a topic from its start, and follow it")
     tail.add_argument("url", metavar=_URL)
@@ -73,13 +78,46 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _field_options(command: argparse.ArgumentParser) -> None:
+def _job_options(command: argparse.ArgumentParser, updates: bool) -> None:
+    command.add_argument(
+        "input", metavar="INPUT", help=f"a delimited text file (plain or gzip), -, or {_URL}"
+    )
+    command.add_argument("--watch", metavar="PAIRS.csv", help="alert on these pairs, two ids a line")
+    _field_options(command, updates)
+    _output_options(command)
+    _kafka_options(command)
+
+
+def _engine_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("engine")
+    group.add_argument("--engine", choices=["auto", *DYNAMIC_ENGINES], default="auto")
+    group.add_argument(
+        "--max-vertices", type=int, metavar="V", help="the most present at once (default: what a file needs)"
+    )
+    group.add_argument(
+        "--well-formed",
+        action="store_true",
+        help="promise that no present edge is inserted and no absent one deleted; drops the guard",
+    )
+    group.add_argument("--tiers", type=int, metavar="N", help="of sketches (default: log2 V + 20)")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="of the sketches (default: 0)")
+    group.add_argument("--ranks", type=int, metavar="R", help="run a leader and R - 1 tier ranks with MPI")
+    group.add_argument(
+        "--mpi-args", default="", metavar="WORDS", help='for mpiexec, such as --mpi-args="-f hosts.txt"'
+    )
+
+
+def _field_options(command: argparse.ArgumentParser, updates: bool) -> None:
     group = command.add_argument_group("fields", "A FIELD is a name or, in a file, a column number from 1.")
     group.add_argument("--src", metavar="FIELD", help="one end of the edge (default: src)")
     group.add_argument("--dst", metavar="FIELD", help="the other end (default: dst)")
     group.add_argument("--time", metavar="FIELD", help="a number or ISO 8601 (default: time)")
     group.add_argument("--key", metavar="FIELD", help="keep a separate graph for each value")
     group.add_argument("--time-unit", choices=TIME_UNITS, help="of numeric times (default: by their size)")
+    command.set_defaults(op=None, no_time=False)
+    if updates:
+        group.add_argument("--op", metavar="FIELD", help="insert, delete or query (default: op)")
+        group.add_argument("--no-time", action="store_true", help="take records in the order they come")
 
 
 def _output_options(command: argparse.ArgumentParser) -> None:

@@ -54,9 +54,13 @@ def _run(arguments: Namespace) -> None:
 
     match arguments.command:
         case "window":
-            from edgetide.jobs.window_command import window
+            from edgetide.jobs.job_commands import window
 
             window(arguments, _fields(arguments))
+        case "dynamic":
+            from edgetide.jobs.job_commands import dynamic
+
+            dynamic(arguments, _fields(arguments))
         case "send":
             from edgetide.jobs.topic_tools import send
 
@@ -79,7 +83,8 @@ def _run(arguments: Namespace) -> None:
 
 
 def _fields(arguments: Namespace) -> Fields:
-    return Fields(arguments.src, arguments.dst, arguments.time, arguments.key, arguments.time_unit)
+    names = arguments.src, arguments.dst, arguments.time, arguments.key
+    return Fields(*names, arguments.time_unit, arguments.op, timed=not arguments.no_time)
 
 
 def _broker(port: int) -> None:

@@ -7,6 +7,7 @@ import platform
 import tempfile
 from collections.abc import Callable
 from importlib.metadata import version
+from importlib.util import find_spec
 
 from edgetide.connectors import maven
 from edgetide.connectors.extras import require
@@ -24,6 +25,7 @@ def doctor() -> None:
         "engine": _engine,
         "PyFlink": _pyflink,
         "Kafka client": _kafka_client,
+        "MPI": _mpi,
         "Java": lambda: f"{maven.java_version()}, {maven.java()}",
         "Maven": maven.maven,
         "packer": lambda: str(maven.built("packer")),
@@ -73,6 +75,18 @@ def _pyflink() -> str:
     if not version("apache-flink").startswith("2.2."):
         raise EdgetideError(f"{_installed('apache-flink')} is installed, but the Kafka connector needs 2.2")
     return f"{_installed('apache-flink')}, {python_mode()} mode"
+
+
+def _mpi() -> str:
+    from edgetide.connectors.dynamic_graph import DynamicGraph
+
+    if find_spec("mpi4py") is None:
+        return "not installed; only --ranks needs it, from the mpi extra"
+    with DynamicGraph(max_vertices=3, ranks=2) as graph:
+        graph.insert(["a", "b"], ["b", "c"])
+        if graph.path("a", "c") != ["a", "b", "c"]:
+            raise EdgetideError("a small graph gave a wrong answer on 2 ranks")
+    return f"{_installed('mpi4py')}, and right on 2 ranks"
 
 
 def _kafka_client() -> str:

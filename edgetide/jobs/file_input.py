@@ -8,6 +8,7 @@ from collections import Counter
 import pyarrow as pa
 
 from edgetide.connectors.edge_file import EdgeFile
+from edgetide.connectors.layout import Content
 from edgetide.connectors.terminal import progress_bar, say
 from edgetide.core.options import Fields
 from edgetide.core.tally import Tally
@@ -15,10 +16,13 @@ from edgetide.jobs.report import Report
 
 
 class FileInput:
-    def __init__(self, path: str, fields: Fields) -> None:
+    def __init__(self, path: str, fields: Fields, content: Content = "edges") -> None:
         self._position = 0
-        self._file = EdgeFile(path, fields, self._note_position)
+        self._file = EdgeFile(path, fields, self._note_position, content)
         self._size = os.path.getsize(path) if os.path.isfile(path) else None
+
+    def lacks(self, role: str) -> bool:
+        return self._file.layout is not None and role not in self._file.layout.columns
 
     def read(self, report: Report) -> pa.Table | None:
         """Every edge, or None if there is none. Rejects go to the report."""

@@ -18,10 +18,10 @@ _REJECTS_SHOWN = 3
 class Report:
     """As a context manager, it closes the sinks and prints the closing tally, also after Ctrl-C."""
 
-    def __init__(self, sinks: list[Sink], rejects_kept: bool) -> None:
+    def __init__(self, sinks: list[Sink], rejects_kept: bool, dynamic: bool = False) -> None:
         self.tally = Tally()
         self._sinks, self._rejects_kept = sinks, rejects_kept
-        self._shown = 0
+        self._shown, self._dynamic = 0, dynamic
 
     def write(self, result: Result) -> None:
         if result.stream == "rejects" and not self._rejects_kept:
@@ -41,7 +41,7 @@ class Report:
             else:
                 say(f"warning: some times are read as {_UNIT_NAMES[unit]}, by their size; see --time-unit")
         if tally.rejects["late"] and not late:
-            say("warning: edges are arriving after their windows closed; --lateness waits longer for them")
+            say("warning: records are arriving behind the watermark; --lateness waits longer for them")
 
     def flush(self, final: bool = False) -> None:
         for sink in self._sinks:
@@ -55,14 +55,22 @@ class Report:
         if kind in (None, KeyboardInterrupt):
             say(self._closing_line())
         if kind is None and self.tally.rejects and not self.tally.edges:
-            raise EdgetideError("no record could be read as an edge; check --src, --dst and --time")
+            options = "--src, --dst, --time and --op" if self._dynamic else "--src, --dst and --time"
+            raise EdgetideError(f"no record could be read as an edge; check {options}")
 
     def _closing_line(self) -> str:
         tally, rejects = self.tally, self.tally.rejects.total()
-        line = counted(tally.edges, "edge")
-        if tally.self_loops:
-            line += f" ({counted(tally.self_loops, 'self-loop')})"
-        for count, noun in ((tally.windows, "window"), (tally.alerts, "alert"), (rejects, "reject")):
+        record, window = ("record", "evaluation") if self._dynamic else ("edge", "window")
+        line = counted(tally.edges, record)
+        kinds = {
+            "query": tally.queries,
+            "repeated insert": tally.repeated_inserts,
+            "absent delete": tally.absent_deletes,
+            "self-loop": tally.self_loops,
+        }
+        if any(kinds.values()):
+            line += f" ({', '.join(counted(count, noun) for noun, count in kinds.items() if count)})"
+        for count, noun in ((tally.windows, window), (tally.alerts, "alert"), (rejects, "reject")):
             line += f", {counted(count, noun)}"
         if rejects:
             line += (

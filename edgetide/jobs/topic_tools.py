@@ -4,41 +4,59 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import pairwise
 
+import numpy as np
 import pyarrow as pa
 
 from edgetide.connectors.encoding import from_ipc, json_lines, messages
 from edgetide.connectors.kafka import Consumer, Producer, Topic
 from edgetide.connectors.sinks import ConsoleSink
 from edgetide.connectors.terminal import counted, printable, progress_bar, say
+from edgetide.core.engines import OPS
 from edgetide.core.errors import EdgetideError
 from edgetide.core.options import Fields
 from edgetide.core.streams import TIME
 from edgetide.jobs.file_input import FileInput
 from edgetide.jobs.report import Report
 
-_ROWS = 10_000
+_ROWS, _RUN = 10_000, 1000
 
 
 def send(path: str, topic: Topic, fields: Fields, message_format: str, partitions: int | None) -> None:
     """Send a file's edges in order of time. Rows that are no edges go to standard output."""
-    file, report = FileInput(path, fields), Report([ConsoleSink("rejects")], rejects_kept=True)
+    file, report = FileInput(path, fields, "either"), Report([ConsoleSink("rejects")], rejects_kept=True)
     table, rejects = file.read(report), report.tally.rejects.total()
     if table is None:
         raise EdgetideError(f"{path} holds no edge to send")
-    table = table.sort_by("time")
-    # As timestamps, since a reader would have to guess the unit of a number.
-    table = table.set_column(table.column_names.index("time"), "time", table["time"].cast(TIME))
+    if not file.lacks("time"):
+        table = table.sort_by("time")
+        # As timestamps, since a reader would have to guess the unit of a number.
+        table = table.set_column(table.column_names.index("time"), "time", table["time"].cast(TIME))
+    if not file.lacks("op"):
+        table = table.set_column(table.column_names.index("op"), "op", pa.array(OPS).take(table["op"]))
     with (
         closing(Producer(topic.servers, [topic.name], partitions)) as producer,
         progress_bar("sending", len(table), " edges") as bar,
     ):
-        for start in range(0, len(table), _ROWS):
-            rows = table[start : start + _ROWS]
+        for key, rows in _runs(table):
             for message in messages(rows, message_format):
-                producer.send(topic.name, message)
+                producer.send(topic.name, message, key)
             bar.update(len(rows))
     say(f"sent {counted(len(table), 'edge')} to {topic.name}, {counted(rejects, 'reject')}")
+
+
+def _runs(table: pa.Table) -> Iterator[tuple[bytes | None, pa.Table]]:
+    """Rows with their messages' key. Updates whose order no time settles share a key, and so a partition."""
+    if "time" not in table.column_names:
+        cuts = [0, len(table)]
+    else:
+        times = table["time"].cast(pa.int64()).to_numpy()
+        cuts = [*np.unique(np.searchsorted(times, times[::_RUN])).tolist(), len(table)]
+    keyed = "op" in table.column_names or "time" not in table.column_names
+    for first, last in pairwise(cuts if keyed else [0, len(table)]):
+        for start in range(first, last, _ROWS):
+            yield str(first).encode() if keyed else None, table[start : min(start + _ROWS, last)]
 
 
 def tail(topic: Topic, bounded: bool) -> None:

@@ -24,6 +24,12 @@ def result_messages(result: Result) -> Iterator[bytes]:
     return (bytes([_KINDS.index(result.stream)]) + message for message in ipc_messages(result.table))
 
 
+def reject_messages(rejects: Result | None, tally: Tally) -> Iterator[bytes]:
+    if rejects:
+        tally.rejects.update(rejects.table["reason"].to_pylist())
+        yield from result_messages(rejects)
+
+
 def tally_message(tally: Tally) -> bytes:
     return bytes([_KINDS.index("tally")]) + json.dumps(vars(tally)).encode()
 

@@ -9,14 +9,14 @@ from pyflink.common import Types
 from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext
 
 from edgetide.connectors.packer import Batch, packed, user_key
-from edgetide.core.options import Duration, Fields, WindowOptions
-from edgetide.core.sliding_window import END_OF_TIME
+from edgetide.core.options import Duration, WindowOptions
 from edgetide.core.tally import Tally
+from edgetide.core.times import END_OF_TIME
 from edgetide.core.watch_list import WatchList
 from edgetide.core.window_run import WindowPlan
-from edgetide.operators.results import Results, result_messages, tally_message
-from edgetide.operators.sources import java_edges
-from edgetide.operators.window_state import KeyedState, StoredRun
+from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
+from edgetide.operators.rows import java_edges, row_fields
+from edgetide.operators.window_state import StoredRun, window_state
 from edgetide.operators.worker import in_own_thread
 
 
@@ -42,9 +42,8 @@ def window_connectivity(
     With `key`, each value has its own graph. `uid` names the state, and must be unique in a job.
     """
     plan = WindowPlan(WindowOptions.of(window, slide, engine), WatchList(watch))
-    src, dst, time, key = (None if field is None else str(field) for field in (src, dst, time, key))
-    j_edges = java_edges(edges, Fields(src, dst, time, key, time_unit="ms"), lateness)
-    return Results(window_messages(DataStream(j_edges), plan, uid))
+    fields = row_fields(src=src, dst=dst, time=time, key=key)
+    return Results(window_messages(java_edges(edges, fields, lateness), plan, uid))
 
 
 def window_messages(edges: DataStream, plan: WindowPlan, uid: str = "edgetide-window") -> DataStream:
@@ -59,7 +58,7 @@ class WindowFunction(KeyedProcessFunction):
         self._plan = plan
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        self._state = KeyedState(runtime_context)
+        self._state = window_state(runtime_context)
         self._runs: dict[str, StoredRun] = {}
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
@@ -79,11 +78,10 @@ class WindowFunction(KeyedProcessFunction):
         for result in stored.run.advance(min(watermark + 1, END_OF_TIME), tally):
             yield from result_messages(result)
         if batch is not None:
-            stored.journal(batch.edges)
-            late, tally.units = stored.run.add(batch.edges, tally), batch.units
-            if rejects := batch.rejects(user_key(flink_key), late):
-                tally.rejects.update(rejects.table["reason"].to_pylist())
-                yield from result_messages(rejects)
+            stored.journal(edges := batch.edges())
+            late, tally.units = stored.run.add(edges, tally), batch.units
+            rejects = batch.rejects(user_key(flink_key), late, "a window that holds {} had already closed")
+            yield from reject_messages(rejects, tally)
         stored.save()
         if graph.next_index is None:
             del self._runs[flink_key]

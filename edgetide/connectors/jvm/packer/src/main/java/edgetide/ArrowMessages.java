@@ -10,6 +10,7 @@ import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.StringJoiner;
 import java.util.function.IntFunction;
 import org.apache.arrow.compression.CommonsCompressionFactory;
 import org.apache.arrow.memory.BufferAllocator;
@@ -94,10 +95,11 @@ final class ArrowMessages {
             throws IOException {
         List<IntFunction<Object>> columns = new ArrayList<>();
         for (String name : fields.names) {
-            if (batch.getVector(name) == null) {
+            FieldVector column = name == null ? null : batch.getVector(name);
+            if (column == null && name != null && columns.size() != Fields.OP) {
                 throw new IOException("it has no column " + name);
             }
-            columns.add(values(batch.getVector(name), dictionaries));
+            columns.add(column == null ? row -> null : values(column, dictionaries));
         }
         Object[] values = new Object[columns.size()];
         for (int row = 0; row < batch.getRowCount(); row++) {
@@ -107,10 +109,20 @@ final class ArrowMessages {
             Edge edge = fields.edge(values);
             if (edge.reason != null) {
                 edge.detail = "row " + (edges.size() + 1) + ": " + edge.detail;
-                edge.raw = Arrays.toString(values).getBytes(StandardCharsets.UTF_8);
+                edge.raw = shown(fields, values).getBytes(StandardCharsets.UTF_8);
             }
             edges.add(edge);
         }
+    }
+
+    private static String shown(Fields fields, Object[] values) {
+        StringJoiner row = new StringJoiner(", ");
+        for (int role = 0; role < values.length; role++) {
+            if (fields.names[role] != null && (role != Fields.OP || values[role] != null)) {
+                row.add(fields.names[role] + "=" + values[role]);
+            }
+        }
+        return row.toString();
     }
 
     private static IntFunction<Object> values(FieldVector column, DictionaryProvider dictionaries) {

@@ -24,10 +24,10 @@ final class Batches {
         TinyIntVector unit = new TinyIntVector("unit", memory);
         IntVector partition = new IntVector("partition", memory);
         VarBinaryVector raw = new VarBinaryVector("raw", memory);
-        VarCharVector topic = new VarCharVector("topic", memory);
+        VarCharVector topic = new VarCharVector("topic", memory), op = new VarCharVector("op", memory);
         VarCharVector reason = new VarCharVector("reason", memory), detail = new VarCharVector("detail", memory);
         try (VectorSchemaRoot batch =
-                VectorSchemaRoot.of(src, dst, time, unit, topic, partition, offset, raw, reason, detail)) {
+                VectorSchemaRoot.of(src, dst, time, op, unit, topic, partition, offset, raw, reason, detail)) {
             for (FieldVector column : batch.getFieldVectors()) {
                 column.setInitialCapacity(edges.size());
                 column.allocateNew();
@@ -37,7 +37,12 @@ final class Batches {
                 if (edge.reason == null) {
                     put(src, row, edge.src);
                     put(dst, row, edge.dst);
-                    time.set(row, edge.time);
+                    if (edge.timed) {
+                        time.set(row, edge.time);
+                    }
+                    if (edge.op != null) {
+                        put(op, row, edge.op);
+                    }
                     unit.set(row, edge.unit);
                 } else {
                     put(reason, row, edge.reason);

@@ -8,16 +8,18 @@ import java.time.Instant;
 /** Which fields hold an edge, and the one check of their values, whatever the format. */
 public final class Fields implements Serializable {
     private static final long serialVersionUID = 1;
-    static final int SRC = 0, DST = 1, TIME = 2, KEY = 3;
+    static final int SRC = 0, DST = 1, TIME = 2, KEY = 3, OP = 4;
 
-    /** By role. There are three without a key. */
+    /** By role. It is null for a role that is not read. */
     final String[] names;
 
+    private final boolean opRequired;
     private final int unit;
 
-    /** The key may be null, and the unit -1 to tell it from each number's size. */
-    public Fields(String src, String dst, String time, String key, int unit) {
-        this.names = key == null ? new String[] {src, dst, time} : new String[] {src, dst, time, key};
+    /** The unit may be -1, to tell it from each number's size. */
+    public Fields(String src, String dst, String time, String key, String op, boolean opRequired, int unit) {
+        this.names = new String[] {src, dst, time, key, op};
+        this.opRequired = opRequired;
         this.unit = unit;
     }
 
@@ -34,8 +36,13 @@ public final class Fields implements Serializable {
         Edge edge = new Edge();
         edge.src = id(edge, values, SRC);
         edge.dst = id(edge, values, DST);
-        if (names.length > KEY) {
+        if (names[KEY] != null) {
             edge.key = id(edge, values, KEY);
+        }
+        edge.op = values[OP] != null ? values[OP].toString() : opRequired ? "" : null;
+        edge.timed = names[TIME] != null;
+        if (!edge.timed) {
+            return edge;
         }
         Object time = values[TIME];
         if (time == null || time.equals("")) {

@@ -4,6 +4,7 @@ import java.nio.charset.StandardCharsets;
 import java.sql.Timestamp;
 import java.time.LocalDateTime;
 import java.time.ZoneOffset;
+import java.util.List;
 import org.apache.flink.api.common.functions.MapFunction;
 import org.apache.flink.api.java.tuple.Tuple;
 import org.apache.flink.streaming.api.datastream.DataStream;
@@ -20,8 +21,9 @@ public final class RowEdges implements MapFunction<Object, Edge> {
         this.positions = positions;
     }
 
-    public static DataStream<Edge> of(DataStream<Object> rows, Fields fields, int src, int dst, int time, int key) {
-        return rows.map(new RowEdges(fields, new int[] {src, dst, time, key}))
+    /** The positions are by role, and -1 for a role that is not read. */
+    public static DataStream<Edge> of(DataStream<Object> rows, Fields fields, List<Integer> positions) {
+        return rows.map(new RowEdges(fields, positions.stream().mapToInt(Integer::intValue).toArray()))
                 .name("Edgetide rows")
                 .setParallelism(rows.getParallelism());
     }
@@ -31,6 +33,9 @@ public final class RowEdges implements MapFunction<Object, Edge> {
         Object[] values = new Object[fields.names.length];
         for (int role = 0; role < values.length; role++) {
             int at = positions[role];
+            if (at < 0) {
+                continue;
+            }
             Object value = record instanceof Row row ? row.getField(at) : ((Tuple) record).getField(at);
             value = value instanceof Timestamp stamp ? stamp.toLocalDateTime() : value;
             values[role] = value instanceof LocalDateTime clock ? clock.toInstant(ZoneOffset.UTC) : value;

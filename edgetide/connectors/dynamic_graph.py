@@ -1,0 +1,123 @@
+"""Connectivity with deletions as a library. It is among the connectors because it can start MPI ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.connectors.mpi.group import RankGroup
+from edgetide.core import questions
+from edgetide.core.changing_graph import ChangingGraph
+from edgetide.core.columns import id_pairs, op_column
+from edgetide.core.compiled import Array
+from edgetide.core.engines import DELETE, INSERT
+from edgetide.core.errors import UsageError
+from edgetide.core.options import DynamicOptions
+from edgetide.core.tally import Tally
+
+
+class DynamicGraph:
+    """The connected components of a set of undirected edges, as they are inserted and deleted.
+
+    `max_vertices` bounds the vertices that are present at once, whatever their ids. `ranks` runs the
+    engine on that many MPI ranks, started with any `mpi_args`; use the graph in a `with` block then.
+    `well_formed` is your promise that no present edge is inserted, and no absent one deleted.
+
+        ann --- bob -x- eve
+
+    >>> with DynamicGraph(max_vertices=100) as graph:
+    ...     graph.insert(["ann", "bob"], ["bob", "eve"])
+    ...     before = graph.path("ann", "eve")
+    ...     graph.delete("bob", "eve")
+    ...     before, graph.connected("ann", "eve")
+    (['ann', 'bob', 'eve'], False)
+    """
+
+    def __init__(
+        self,
+        engine: str = "auto",
+        *,
+        max_vertices: int | None = None,
+        well_formed: bool = False,
+        tiers: int | None = None,
+        seed: int = 0,
+        ranks: int | None = None,
+        mpi_args: str | Sequence[str] = (),
+    ) -> None:
+        options = DynamicOptions.of(engine, max_vertices, well_formed, tiers, seed, ranks, mpi_args)
+        self._ranks = RankGroup.of(options)
+        self._graph, self._tally = ChangingGraph(options, self._ranks), Tally()
+
+    def __enter__(self) -> DynamicGraph:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the engine's memory, and stop any ranks."""
+        if self._ranks:
+            self._ranks.close()
+        self._graph.close()
+
+    @property
+    def repeated_inserts(self) -> int:
+        """Inserts of an edge that was present. They change nothing."""
+        return self._tally.repeated_inserts
+
+    @property
+    def absent_deletes(self) -> int:
+        """Deletes of an edge that was not there. They change nothing."""
+        return self._tally.absent_deletes
+
+    @property
+    def self_loops(self) -> int:
+        """Inserts and deletes from a vertex to itself, which are otherwise ignored."""
+        return self._tally.self_loops
+
+    def insert(self, src: Any, dst: Any) -> None:
+        """Insert edges: numpy, Arrow or pandas columns, lists, or single ids.
+
+        Ids are integers or text, and 7 is "7". A missing id, or one vertex too many, raises ValueError,
+        and then no edge of the call is inserted.
+        """
+        self._apply(np.array([INSERT], np.int8), src, dst)
+
+    def delete(self, src: Any, dst: Any) -> None:
+        """Delete edges, given as for `insert`. A vertex leaves with its last edge."""
+        self._apply(np.array([DELETE], np.int8), src, dst)
+
+    def apply(self, op: Any, src: Any, dst: Any) -> Array:
+        """Apply "insert", "delete" and "query" records in order, and return the answer to each query."""
+        return self._apply(op_column(op, "op"), src, dst)
+
+    def connected(self, a: Any, b: Any) -> Any:
+        """Whether both ids are present and in one component. Columns of ids give a boolean array."""
+        return questions.connected(self._graph, a, b)
+
+    def summary(self) -> dict[str, int]:
+        """`vertices`, `edges`, `components`, and the size of the `largest`."""
+        return self._graph.summary()
+
+    def components(self) -> pa.Table:
+        """A row for each `vertex`, with its `component`.
+
+        Rows are sorted by id as text, and components are numbered from 0 in that order. A number
+        means nothing after the next update.
+        """
+        return questions.component_table(*self._graph.components())
+
+    def path(self, a: Any, b: Any) -> list[str] | None:
+        """The ids from `a` to `b` along edges that are present, or None. It need not be the shortest."""
+        return questions.path(self._graph, a, b)
+
+    def _apply(self, ops: Array, src: Any, dst: Any) -> Array:
+        ids = id_pairs(src, dst, ("src", "dst"))
+        if len(ops) == 1:
+            ops = np.repeat(ops, len(ids[0]))
+        if len(ops) != len(ids[0]):
+            raise UsageError(f"op and src differ in length: {len(ops)} and {len(ids[0])}")
+        return self._graph.apply(ops, *self._graph.slots(*ids), self._tally).answers

@@ -1,0 +1,111 @@
+"""CUPCaKE's partitioned memory (section 4.2): the leader on rank 0, and the tiers dealt out to the rest.
+
+The low tiers do most of the work, so tier t goes to worker t modulo their number. A batch is sent
+once, and each round after that is one order out and one report back from each worker.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from edgetide.connectors.mpi.crew import Crew
+from edgetide.core.compiled import Array
+from edgetide.core.cupcake import speculation, tiers
+from edgetide.core.cupcake.leader import Leader, LocalTiers
+from edgetide.core.cupcake.messages import ORDER, REPORT
+from edgetide.core.cupcake.shape import Shape
+from edgetide.core.cupcake.speculation import GOING, Batch
+from edgetide.core.seats import QUESTION
+
+_END_OF_BATCH = -1  # as an order's `start`
+_COMPILE_SECONDS, _ROUND_SECONDS = 600.0, 6.0
+_SLOWEST_BYTES_A_SECOND = 1e8  # one round may build the tours of all a rank's tiers
+
+
+def start_leader(crew: Crew, number: int, shape: Shape) -> Leader:
+    crew.allow(_COMPILE_SECONDS)
+    _compile()  # before the workers do, so that they find the kernels in the cache
+    crew.ask(number, "start", "cupcake", shape)
+    leader = Leader(shape, RankTiers(crew, number))
+    share = shape.tier_bytes * shape.tiers / len(crew.workers)
+    crew.allow(_ROUND_SECONDS + share / _SLOWEST_BYTES_A_SECOND)
+    return leader
+
+
+def start_worker(crew: Crew, shape: Shape) -> TierWorker:
+    _compile()
+    return TierWorker(crew, shape)
+
+
+class RankTiers:
+    """The leader's view of the workers."""
+
+    def __init__(self, crew: Crew, number: int) -> None:
+        self._crew, self._number = crew, number
+        self._order, self._reports = np.zeros(1, ORDER), np.zeros(len(crew.workers), REPORT)
+        orders = dict.fromkeys(crew.workers, self._order)
+        self._round = crew.exchange(orders, {rank: self._reports[rank - 1 : rank] for rank in crew.workers})
+        self._end = crew.exchange(orders, {})
+
+    def run(self, leader: Leader, batch: Batch) -> int:
+        self._crew.tell(self._number, "serve", batch.codes)
+        order, reports = self._order, self._reports[:1]
+        speculation.begin(leader.progress, order, reports)
+        while (status := speculation.direct(leader.forest, leader.progress, batch, order, reports)) == GOING:
+            self._round()
+            if len(self._reports) > 1:
+                reports[0] = min(self._reports.tolist())
+            self._crew.show_progress()
+        order["start"] = _END_OF_BATCH
+        self._end()
+        return status
+
+    def read(self, tier: int, start: int, stop: int) -> Array:
+        return self._crew.ask(self._number, "read", tier, start, stop, ranks=self._holder(tier))[0]
+
+    def write(self, tier: int, start: int, sketches: Array) -> None:
+        self._crew.ask(self._number, "write", tier, start, sketches, ranks=self._holder(tier))
+
+    def adopt(self, forest: Array) -> None:
+        self._crew.ask(self._number, "adopt", forest)
+
+    def close(self) -> None:
+        self._crew.ask(self._number, "close")
+
+    def _holder(self, tier: int) -> list[int]:
+        return [self._crew.workers[tier % len(self._crew.workers)]]
+
+
+class TierWorker(LocalTiers):
+    def __init__(self, crew: Crew, shape: Shape) -> None:
+        super().__init__(shape, range(crew.rank - 1, shape.tiers, len(crew.workers)))
+        self._order, self._report = self.messages
+        self._first = crew.exchange({}, {0: self._order})
+        self._next = crew.exchange({0: self._report}, {0: self._order})
+
+    def serve(self, codes: Array) -> None:
+        tiers.load(self.held, codes)
+        start = self._order["start"]
+        self._first()
+        while start[0] != _END_OF_BATCH:
+            tiers.serve(self.held, self._order, self._report)
+            self._next()
+
+
+@cache
+def _compile() -> None:
+    """Run each kernel once, so that no later pause for the compiler is taken for a hang."""
+    shape, codes = Shape.of(2), np.array([2 << 32 | 1])
+    local = LocalTiers(shape)
+    leader, held, (order, report) = Leader(shape, local), local.held, local.messages
+    speculation.begin(leader.progress, order, report)
+    batch = Batch(codes, np.zeros(1, bool), np.zeros(0, QUESTION))
+    speculation.direct(leader.forest, leader.progress, batch, order, report)
+    tiers.load(held, codes)
+    tiers.serve(held, order, report)
+    tiers.flush(held)
+    leader.restore_tree_edges(codes, np.ones(1, np.int32))
+    leader.labels(leader.path(1, 2))
+    leader.sizes()

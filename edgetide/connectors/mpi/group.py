@@ -1,0 +1,157 @@
+"""A group of ranks, seen from the process that owns it. One group serves any number of graphs.
+
+The ranks inherit one end of a socket pair. The leader takes calls on it, and every rank on this host
+exits when our end closes, which it does however this process ends. While the leader works it says,
+twice a second, how long we may wait for its next word; a hung rank stops the leader too.
+"""
+
+from __future__ import annotations
+
+import os
+import socket
+import subprocess
+import tempfile
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from multiprocessing.connection import Connection
+from signal import SIGKILL
+from typing import IO, Any
+
+from edgetide.connectors.mpi.launcher import find_launcher, launch_command, launch_environment
+from edgetide.core.errors import EdgetideError
+from edgetide.core.options import DynamicOptions
+
+_START_SECONDS = 60.0  # until the leader first speaks; longer where ranks share a core
+_POLL_SECONDS = 0.1
+
+
+class RankGroup:
+    """The ranks start with the first graph."""
+
+    def __init__(self, ranks: int, arguments: Sequence[str] = ()) -> None:
+        self._ranks, self._arguments = ranks, arguments
+        self._launcher: subprocess.Popen[bytes] | None = None
+        self._numbers = count()
+        self._patience = _START_SECONDS * (1 + ranks / 4 / (os.cpu_count() or 1))
+        self._stop: Callable[[], object] = int
+        self._fault: str | None = None
+
+    @classmethod
+    def of(cls, options: DynamicOptions) -> RankGroup | None:
+        if options.ranks is None:
+            return None
+        find_launcher(bool(options.mpi_args))
+        return cls(options.ranks, options.mpi_args)
+
+    def start(self, engine: str, *arguments: object) -> RemoteLeader:
+        if self._launcher is None:
+            self._launch()
+        number = next(self._numbers)
+        self.call(number, "start", engine, *arguments)
+        return RemoteLeader(self, number)
+
+    def check(self) -> None:
+        """Raise if a rank has died or hangs."""
+        if self._launcher is not None:
+            self.call(-1, "ping")
+
+    def call(self, number: int, method: str, *arguments: object) -> Any:
+        if self._fault:
+            raise EdgetideError(self._fault)
+        try:
+            self._link.send((number, method, arguments))
+            kind, value = self._receive()
+        except (OSError, EOFError) as error:
+            hung = isinstance(error, TimeoutError | BlockingIOError) and self._is_running()
+            cause = f"gave no answer for {self._patience:.0f} s" if hung else f"ended{self._last_words()}"
+            self.close(f"an MPI rank {cause}")
+            raise EdgetideError(self._fault) from None
+        except BaseException:  # the answer would be taken for that of the next call
+            self.close("a call to the MPI ranks was interrupted")
+            raise
+        if kind == "error":
+            raise value
+        return value
+
+    @property
+    def is_closed(self) -> bool:
+        return self._fault is not None
+
+    def close(self, reason: str = "the MPI ranks have been stopped") -> None:
+        self._fault = self._fault or reason
+        self._stop()
+
+    def _launch(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = launch_command(self._ranks, self._arguments, theirs.fileno())
+            self._log = tempfile.TemporaryFile()  # noqa: SIM115
+            self._launcher = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                env=launch_environment(self._arguments),
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for us, and we stop the ranks
+            )
+        self._socket, self._link = ours, Connection(os.dup(ours.fileno()))
+        self._limit_waits()
+        self._stop = weakref.finalize(self, _stop, self._launcher, ours, self._link, self._log)
+
+    def _limit_waits(self) -> None:
+        """A rank may hang in the middle of a message."""
+        seconds = int(self._patience).to_bytes(8, "little") + bytes(8)
+        for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+            self._socket.setsockopt(socket.SOL_SOCKET, option, seconds)
+
+    def _receive(self) -> tuple[str, Any]:
+        while True:
+            waited = 0.0  # summed, not read from a clock, so that time spent suspended does not count
+            while not self._link.poll(_POLL_SECONDS):
+                waited += _POLL_SECONDS
+                if waited > self._patience or not self._is_running():
+                    raise TimeoutError
+            kind, value = self._link.recv()
+            if kind != "wait":
+                return kind, value
+            self._patience = value
+            self._limit_waits()
+
+    def _is_running(self) -> bool:
+        return self._launcher is not None and self._launcher.poll() is None
+
+    def _last_words(self) -> str:
+        self._log.seek(0)
+        lines = [line.strip() for line in self._log.read(1 << 16).decode(errors="replace").splitlines()]
+        said = next((line for line in lines if any(map(str.isalpha, line))), "")
+        return f": {said[:300]}" if said else ""
+
+
+class RemoteLeader:
+    """Stands in for an engine's leader on rank 0."""
+
+    def __init__(self, group: RankGroup, number: int) -> None:
+        self._group, self._number = group, number
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return partial(self._group.call, self._number, method)
+
+    def close(self) -> None:
+        if not self._group.is_closed:
+            self._group.call(self._number, "close")
+
+
+def _stop(launcher: subprocess.Popen[bytes], ours: socket.socket, link: Connection, log: IO[bytes]) -> None:
+    """The ranks die with their launcher. The socket ends when the last of them on this host has."""
+    if launcher.poll() is None:
+        os.killpg(launcher.pid, SIGKILL)
+    launcher.wait()
+    with ours, link, log, suppress(OSError):
+        ours.shutdown(socket.SHUT_WR)
+        ours.settimeout(5)
+        while ours.recv(1 << 16):
+            pass

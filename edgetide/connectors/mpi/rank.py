@@ -1,0 +1,96 @@
+"""The program that every rank runs: `python -m edgetide.connectors.mpi.rank DESCRIPTOR`."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import select
+import signal
+import stat
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from edgetide.core.errors import EdgetideError
+
+if TYPE_CHECKING:
+    from edgetide.connectors.mpi.crew import Crew
+
+# Each module has `start_leader(crew, number, ...)` and `start_worker(crew, ...)`.
+_ENGINES = {"cupcake": "edgetide.connectors.mpi.cupcake_ranks"}
+
+
+def main(descriptor: int) -> NoReturn:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(
+            1, signal.SIGKILL
+        )  # PR_SET_PDEATHSIG: it ends with its launcher, even if hung
+    is_local = False
+    with suppress(OSError):
+        is_local = stat.S_ISSOCK(os.fstat(descriptor).st_mode)
+    if is_local:
+        threading.Thread(target=_exit_with_owner, args=[descriptor], daemon=True).start()
+    try:
+        from edgetide.connectors.mpi.crew import Crew
+
+        crew = Crew()
+        if crew.rank > 0:
+            _work(crew)
+        if not is_local:
+            raise EdgetideError("rank 0 must run on the host that starts the ranks; list that host first")
+        _lead(crew, Connection(descriptor))
+    except BaseException as error:
+        print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
+    os._exit(1)  # MPI_Finalize would wait for the others; without it, the launcher ends them
+
+
+def _exit_with_owner(descriptor: int) -> NoReturn:
+    watch = select.poll()
+    watch.register(descriptor, getattr(select, "POLLRDHUP", select.POLLHUP))
+    watch.poll()
+    os._exit(1)
+
+
+def _lead(crew: Crew, owner: Connection) -> NoReturn:
+    leaders: dict[int, Any] = {}
+    crew.owner = owner
+    while True:
+        number, method, arguments = owner.recv()
+        answer = None
+        try:
+            if method == "ping":
+                crew.ask(number, "ping")
+            elif method == "start":
+                leaders[number] = resolve_name(_ENGINES[arguments[0]]).start_leader(
+                    crew, number, *arguments[1:]
+                )
+            else:
+                answer = getattr(leaders.pop(number) if method == "close" else leaders[number], method)(
+                    *arguments
+                )
+        except EdgetideError as error:
+            owner.send(("error", error))
+        else:
+            owner.send(("answer", answer))
+
+
+def _work(crew: Crew) -> NoReturn:
+    workers: dict[int, Any] = {}
+    while True:
+        number, method, arguments, is_question = crew.receive(0)
+        answer = None
+        if method == "start":
+            workers[number] = resolve_name(_ENGINES[arguments[0]]).start_worker(crew, *arguments[1:])
+        elif method == "close":
+            del workers[number]
+        elif method != "ping":
+            answer = getattr(workers[number], method)(*arguments)
+        if is_question:
+            crew.send(answer, [0])
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

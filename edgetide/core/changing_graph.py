@@ -1,0 +1,109 @@
+"""One graph with deletions, from checked records: everything around a dynamic engine but time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.columns import TEXT
+from edgetide.core.compiled import Array
+from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine, Host, dynamic_engine
+from edgetide.core.errors import EdgetideError, UsageError
+from edgetide.core.id_table import IdTable
+from edgetide.core.options import DynamicOptions
+from edgetide.core.segments import SEGMENT_BYTES, edges_in, facts_of, segment
+from edgetide.core.tally import Tally
+
+
+class ChangingGraph:
+    def __init__(self, options: DynamicOptions, host: Host | None = None) -> None:
+        self._ids = IdTable()
+        self._working: DynamicEngine = dynamic_engine(options.engine)(options, host)
+        self._fault: str | None = None
+        self._closed = False
+
+    @property
+    def _engine(self) -> DynamicEngine:
+        if self._fault:
+            raise EdgetideError(f"the graph cannot be used: {self._fault}")
+        return self._working
+
+    def slots(self, src: pa.Array, dst: pa.Array) -> tuple[Array, Array]:
+        """Slots for `apply`, which hold until the next call."""
+        if self._ids.crowded:
+            self._ids.retain(self._all_labels() >= 0)
+        return self._ids.assign(src), self._ids.assign(dst)
+
+    def apply(self, ops: Array, a: Array, b: Array, tally: Tally) -> Applied:
+        """Apply records in order. After a UsageError none is applied; after any other, the graph is lost."""
+        engine, (loops,) = self._engine, (a == b).nonzero()
+        if len(loops := loops[ops[loops] != QUERY]):
+            ops, a, b = (np.delete(column, loops) for column in (ops, a, b))
+        try:
+            applied = engine.apply(ops, a, b, self._ids.slots)
+        except UsageError:
+            raise
+        except BaseException as error:  # also Ctrl-C, which leaves the updates half done
+            self._fault = str(error) or "an update was interrupted"
+            raise
+        tally.edges += len(ops) + len(loops)
+        tally.self_loops += len(loops)
+        tally.queries += len(applied.answers)
+        tally.repeated_inserts += applied.repeated_inserts
+        tally.absent_deletes += applied.absent_deletes
+        return applied
+
+    def summary(self) -> dict[str, int]:
+        (vertices, components, largest), edges = self._engine.counts()
+        return {"vertices": vertices, "edges": edges, "components": components, "largest": largest}
+
+    def connected(self, a: pa.Array, b: pa.Array) -> Array:
+        labels = self._engine.labels(np.concatenate([self._ids.find(a), self._ids.find(b)]))
+        return (labels[: len(a)] >= 0) & (labels[: len(a)] == labels[len(a) :])
+
+    def paths(self, a: pa.Array, b: pa.Array) -> list[list[str]]:
+        """A path for each pair. All must be connected."""
+        pairs = zip(self._ids.find(a).tolist(), self._ids.find(b).tolist(), strict=True)
+        return [self._ids.names(self._engine.path(*pair)).to_pylist() for pair in pairs]
+
+    def components(self) -> tuple[pa.Array, Array]:
+        """Every vertex, and the engine's label for its component."""
+        labels = self._all_labels()
+        present = np.flatnonzero(labels >= 0)
+        return self._ids.names(present), labels[present]
+
+    def snapshot(self) -> Iterator[pa.Table]:
+        """The ids by number, then the engine's segments. The graph must not change meanwhile."""
+        slots, segments = self._engine.snapshot()
+        numbers = np.flatnonzero(slots >= 0)
+        names = self._ids.names(slots[numbers])
+        pieces = 1 + (names.nbytes + numbers.nbytes) // SEGMENT_BYTES
+        for rows in np.array_split(np.arange(len(numbers)), pieces):
+            yield segment("ids", {"number": numbers[rows], "id": names.take(rows)}, numbers=len(slots))
+        yield from segments
+
+    def restore(self, segments: Iterable[pa.Table]) -> None:
+        """Fill a new graph from a snapshot."""
+        slots, segments = np.zeros(0, np.int32), iter(segments)
+        for table in segments:
+            facts = facts_of(table)
+            if facts["kind"] == "ids":
+                slots = slots if len(slots) else np.full(facts["numbers"], -1, np.int32)
+                slots[table["number"].to_numpy()] = self._ids.assign(table["id"].combine_chunks().cast(TEXT))
+            elif facts["kind"] == "edges":
+                a, b = (slots[ends].view(np.uint32) for ends in edges_in(table))
+                self._engine.apply(np.full(len(a), INSERT, np.int8), a, b, self._ids.slots)
+            else:
+                self._engine.restore(slots, chain([table], segments))
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed, self._fault = True, "it is closed"
+            self._working.close()
+            del self._working
+
+    def _all_labels(self) -> Array:
+        return self._engine.labels(np.arange(self._ids.slots, dtype=np.int32))

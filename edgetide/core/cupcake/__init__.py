@@ -1,0 +1,4 @@
+"""CUPCaKE, from De Man and others, "Fast and Compact Sketch-Based Dynamic Connectivity".
+
+Vertices are numbered from 1, so that 0 can stand for none. An edge is the one number `edge_code` gives.
+"""

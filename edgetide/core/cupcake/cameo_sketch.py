@@ -1,0 +1,55 @@
+"""CameoSketch, an l0-sampler of a set of edges (appendix A.1.1).
+
+A sketch is a row of int64 with two words a bucket: the XOR of its edges' codes, and of their checksums.
+An edge falls in bucket d with chance 2^-(d+1), by a hash that differs for each tier. A bucket whose
+checksum matches its code holds one edge alone. Sketches add by XOR, so the sum over a set of vertices
+holds the edges that leave it. A toggle takes O(1), and a sum or a sample O(log V).
+
+The paper's extra bucket, which takes every edge, is left out: it is the sum of the others.
+"""
+
+from __future__ import annotations
+
+from edgetide.core.compiled import LINE, Array, inlined, leading_zeros, mix, unsigned
+
+EMPTY, NO_SAMPLE = 0, -1
+
+
+def sketch_words(vertices: int) -> int:
+    """Enough buckets for the largest cut, V^2 / 4 edges, in whole cache lines."""
+    buckets = max(8, (vertices * vertices // 4).bit_length() + 1)
+    return -(-2 * buckets // LINE) * LINE
+
+
+@inlined
+def checksum(code: int, seed: int) -> int:
+    return mix(mix(code ^ seed) + seed)
+
+
+@inlined
+def bucket_of(check: int, multiplier: int, words: int) -> int:
+    """The first word of an edge's bucket. The tier's multiplier is odd."""
+    return unsigned(2 * leading_zeros(check * multiplier | 1 << (64 - words // 2)))
+
+
+@inlined
+def toggle(sketches: Array, row: int, bucket: int, code: int, check: int) -> None:
+    sketches[row, bucket] ^= code
+    sketches[row, unsigned(bucket + 1)] ^= check
+
+
+@inlined
+def holds_one(sketches: Array, row: int, bucket: int, seed: int) -> bool:
+    code = sketches[row, bucket]
+    return code != 0 and checksum(code, seed) == sketches[row, bucket + 1]
+
+
+@inlined
+def sample(sketches: Array, row: int, seed: int) -> int:
+    """The code of one edge, or EMPTY, or NO_SAMPLE if no bucket holds an edge alone."""
+    content = 0
+    for bucket in range(0, sketches.shape[1], 2):
+        if holds_one(sketches, row, bucket, seed):
+            return sketches[row, bucket]
+        content |= sketches[row, bucket] | sketches[row, bucket + 1]
+    return NO_SAMPLE if content else EMPTY

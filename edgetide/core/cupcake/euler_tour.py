@@ -1,0 +1,116 @@
+"""Euler tour trees on skip lists (section 4.1): a forest with link, cut and a root for each tree.
+
+A tree's tour holds each of its vertices once, at one of the visits to it, and both arcs of each edge.
+The caller numbers the edges of the forest from 1 to V - 1. The array of nodes is laid out as
+
+    none | vertices 1 to V | upper nodes | arcs, two an edge, counted from the end
+
+so that the nodes which carry a sketch come first. Link and cut each take a few splits and joins.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from edgetide.core.compiled import Array, called, inlined, unsigned
+from edgetide.core.cupcake.skip_list import NODE, NONE, join, root_of, split_before
+
+TREE_EDGE = np.dtype([("src", np.uint32), ("dst", np.uint32), ("level", np.int32)], align=True)
+"""An edge of the forest is in every tier from its `level` up. Level 0 marks an unused number."""
+
+
+def reduced_fan_out(vertices: int) -> float:
+    return max(4.0, math.log2(vertices))
+
+
+def upper_nodes(vertices: int, fan_out: float) -> int:
+    """The most that any forest needs.
+
+    A list has a node for each unit of height, and one more on each of its levels, which number at
+    most its tallest element's height plus one. The last term is for lists that are in pieces.
+    """
+    return vertices // 2 + 2 * _height_budget(vertices, fan_out) + 256
+
+
+def _height_budget(vertices: int, fan_out: float) -> int:
+    return math.ceil(3 * vertices / (fan_out - 1))
+
+
+def lone_vertices(vertices: int, fan_out: float) -> Array:
+    """The nodes of a forest with no edges. Heights affect speed alone, so their seed is fixed."""
+    uppers, rng = upper_nodes(vertices, fan_out), np.random.default_rng(0)
+    heights = np.minimum(rng.geometric(1 - 1 / fan_out, 3 * vertices) - 1, 24)
+    heights[np.cumsum(heights) > _height_budget(vertices, fan_out)] = 0
+    nodes = np.zeros(1 + 3 * vertices + uppers, NODE)
+    nodes["height"][1 : 1 + vertices], nodes["height"][-2 * vertices :] = np.split(heights, [vertices])
+    nodes["next"][NONE] = vertices + 1
+    nodes["next"][vertices + 1 : vertices + uppers] = np.arange(vertices + 2, vertices + uppers + 1)
+    return nodes
+
+
+@inlined
+def _arcs(nodes: Array, edge: int) -> tuple[int, int]:
+    return unsigned(len(nodes) - 2 * edge), unsigned(len(nodes) - 2 * edge + 1)
+
+
+@called
+def link(nodes: Array, edge: int, src: int, dst: int) -> int:
+    """Join the trees of `src` and `dst`, and return the new root."""
+    out, back = _arcs(nodes, edge)
+    before_src, from_src = split_before(nodes, unsigned(src))
+    before_dst, from_dst = split_before(nodes, unsigned(dst))
+    detour = join(nodes, join(nodes, out, from_dst), join(nodes, before_dst, back))
+    return join(nodes, join(nodes, before_src, detour), from_src)
+
+
+@called
+def cut(nodes: Array, edge: int) -> tuple[int, int]:
+    """Returns the roots of the two trees that are left."""
+    one, other = _arcs(nodes, edge)
+    head, tail = _remove(nodes, one)
+    if root_of(nodes, other) == head:
+        head, inner = _remove(nodes, other)
+    else:
+        inner, tail = _remove(nodes, other)
+    return inner, join(nodes, head, tail)
+
+
+@inlined
+def _remove(nodes: Array, arc: int) -> tuple[int, int]:
+    """The lists on each side of an arc. The arc is left alone in a list of its own."""
+    before, _ = split_before(nodes, arc)
+    node = arc
+    while nodes[node].next == NONE and nodes[node].parent != NONE:
+        node = nodes[node].parent
+    node = nodes[node].next
+    if node == NONE:
+        return before, node
+    while nodes[node].level > 0:
+        node = nodes[node].first
+    return before, split_before(nodes, node)[1]
+
+
+@called
+def link_all(nodes: Array, edges: Array, tier: int, after: Array) -> None:
+    """Make lone vertices into the forest of the edges up to level `tier`, in O(V) joins.
+
+    `after` is scratch with an item a node. It threads each vertex and the arcs out of it into a ring.
+    """
+    vertices = len(edges)
+    for vertex in range(1, vertices + 1):
+        after[vertex] = vertex
+    for edge in range(1, vertices):
+        if 0 < edges[edge].level <= tier:
+            out, back = _arcs(nodes, edge)
+            for arc, vertex in ((out, edges[edge].src), (back, edges[edge].dst)):
+                after[arc], after[vertex] = after[vertex], arc
+    for start in range(1, vertices + 1):
+        if nodes[start].parent == NONE:
+            root, element = unsigned(start), after[start]
+            while element != start:
+                root = join(nodes, root, element)
+                # A tour goes on from an arc to whatever follows its reverse in the far vertex's ring.
+                reverse = len(nodes) - 1 - ((len(nodes) - 1 - element) ^ 1)
+                element = after[element if element <= vertices else reverse]

@@ -1,0 +1,70 @@
+"""Gibb's sequential update (algorithm A.1), the baseline for tests and benchmarks.
+
+Every tier takes every update and every change of the forest at once, and both ends are sampled in each.
+It chooses the same edges as the parallel algorithm does.
+"""
+
+from __future__ import annotations
+
+from edgetide.core.compiled import Array, inlined, kernel
+from edgetide.core.cupcake import top_tier
+from edgetide.core.cupcake.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum, sample
+from edgetide.core.cupcake.cutset import change_forest, refresh, toggle_to_roots
+from edgetide.core.cupcake.skip_list import root_of
+from edgetide.core.cupcake.speculation import DONE, OUT_OF_TIERS, Batch
+from edgetide.core.cupcake.tiers import Tiers
+from edgetide.core.cupcake.top_tier import Forest
+from edgetide.core.edge_codes import ends_of
+
+
+@kernel
+def run_sequentially(forest: Forest, batch: Batch, held: Tiers) -> int:
+    done = 0
+    for i in range(len(batch.queries) + 1):
+        stop = batch.queries[i].after if i < len(batch.queries) else len(batch.codes)
+        for code in batch.codes[done:stop]:
+            if not _update(forest, held, code):
+                return OUT_OF_TIERS
+        done = stop
+        if i < len(batch.queries):
+            query = batch.queries[i]
+            query.answer = top_tier.connected(forest.tours, query.src, query.dst)
+    return DONE
+
+
+@inlined
+def _update(forest: Forest, held: Tiers, code: int) -> bool:
+    seed, top, (src, dst) = held.state[0].seed, held.state[0].top, ends_of(code)
+    check = checksum(code, seed)
+    for tier in range(top + 1):
+        bucket = bucket_of(check, held.tiers[tier].multiplier, held.sketches.shape[2])
+        toggle_to_roots(held.nodes[tier], held.sketches[tier], src, dst, bucket, code, check)
+    _cut(forest, held.nodes, top_tier.edge_number(forest.by_code, code))
+    for tier in range(top + 1):
+        nodes, sketches = held.nodes[tier], held.sketches[tier]
+        for end in (src, dst):
+            while True:
+                root = root_of(nodes, end)
+                refresh(nodes, sketches, root)
+                found = sample(sketches, root, seed)
+                if found == NO_SAMPLE and tier == top:
+                    return False
+                if found in (EMPTY, NO_SAMPLE) or nodes[root].weight:
+                    break
+                _cut(forest, held.nodes, top_tier.cycle_edge(forest, found))
+                _tell_all(forest, held.nodes, top_tier.link(forest, found, min(tier + 1, top)), 1)
+    return True
+
+
+@inlined
+def _cut(forest: Forest, nodes: Array, number: int) -> None:
+    if number:
+        _tell_all(forest, nodes, number, -1)
+        top_tier.cut(forest, number)
+
+
+@inlined
+def _tell_all(forest: Forest, nodes: Array, number: int, sign: int) -> None:
+    edge = forest.edges[number]
+    for tier in range(len(nodes)):
+        change_forest(nodes[tier], tier, number, edge.src, edge.dst, sign * edge.level)

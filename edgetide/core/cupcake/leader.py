@@ -1,0 +1,116 @@
+"""The leader: it owns the forest, answers from it, and drives the tiers, wherever they are."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from edgetide.core.compiled import Array
+from edgetide.core.cupcake import speculation, top_tier
+from edgetide.core.cupcake.messages import ORDER, REPORT
+from edgetide.core.cupcake.shape import BATCH, Shape
+from edgetide.core.cupcake.speculation import PROGRESS, Batch
+from edgetide.core.cupcake.tiers import Tiers
+from edgetide.core.cupcake.top_tier import Forest
+from edgetide.core.errors import EdgetideError
+
+
+class TierHost(Protocol):
+    def run(self, leader: Leader, batch: Batch) -> int:
+        """Carry orders and reports until `speculation.direct` stops, and return its status."""
+
+    def read(self, tier: int, start: int, stop: int) -> Array:
+        """The sketches of a range of vertices."""
+
+    def write(self, tier: int, start: int, sketches: Array) -> None: ...
+
+    def adopt(self, forest: Array) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class LocalTiers:
+    """Tiers in this process: all of them, unless `numbers` names some."""
+
+    def __init__(self, shape: Shape, numbers: range | None = None) -> None:
+        self.held = Tiers.of(shape, range(shape.tiers) if numbers is None else numbers)
+        self.messages = np.zeros(1, ORDER), np.zeros(1, REPORT)
+
+    def run(self, leader: Leader, batch: Batch) -> int:
+        return speculation.run_in_process(leader.forest, leader.progress, batch, *self.messages, self.held)
+
+    def read(self, tier: int, start: int, stop: int) -> Array:
+        return self.held.vertex_sketches(tier)[start:stop]
+
+    def write(self, tier: int, start: int, sketches: Array) -> None:
+        self.held.vertex_sketches(tier)[start : start + len(sketches)] = sketches
+
+    def adopt(self, forest: Array) -> None:
+        self.held.adopt(forest)
+
+    def close(self) -> None:
+        del self.held
+
+
+class Leader:
+    def __init__(self, shape: Shape, tiers: TierHost | None = None) -> None:
+        self.forest = Forest.of(shape.vertices, shape.fan_out)
+        self.progress = np.zeros(1, PROGRESS)
+        self.progress["top"], self.progress["length"] = shape.tiers - 1, 2
+        self.tiers = tiers or LocalTiers(shape)
+        self._shape = shape
+
+    def run(self, codes: Array, deletes: Array, queries: Array) -> Array:
+        """Apply well-formed updates, and answer the queries among them."""
+        asked = 0
+        for start in range(0, max(len(codes), 1), BATCH):
+            part = slice(start, start + BATCH)
+            due = queries[asked : np.searchsorted(queries["after"], part.stop, "right")]
+            due["after"] -= start
+            asked += len(due)
+            self._check(self.tiers.run(self, Batch(codes[part], deletes[part], due)))
+        return queries["answer"].copy()
+
+    def labels(self, vertices: Array) -> Array:
+        labels = np.empty(len(vertices), np.int32)
+        top_tier.label_each(self.forest.tours, vertices, labels)
+        return labels
+
+    def sizes(self) -> tuple[int, int]:
+        """The number of the forest's edges, and of the largest component's vertices."""
+        return int(self.forest.state["edges"][0]), top_tier.largest(self.forest.state, self.forest.sizes)
+
+    def path(self, src: int, dst: int) -> Array:
+        path = np.empty(self._shape.vertices, np.uint32)
+        return path[: top_tier.list_path(self.forest.paths, src, dst, path)].copy()
+
+    def tree_edges(self) -> tuple[Array, Array]:
+        """The code and the level of each."""
+        edges = self.forest.edges[self.forest.edges["level"] > 0]
+        return edges["src"].astype(np.int64) << 32 | edges["dst"], edges["level"].copy()
+
+    def restore_tree_edges(self, codes: Array, levels: Array) -> None:
+        top_tier.link_each(self.forest, codes, levels)
+        self.tiers.adopt(self.forest.edges)
+
+    def sketches(self, tier: int, start: int, stop: int) -> Array:
+        return self.tiers.read(tier, start, stop)
+
+    def restore_sketches(self, tier: int, start: int, sketches: Array) -> None:
+        self.tiers.write(tier, start, sketches)
+
+    def close(self) -> None:
+        self.tiers.close()
+
+    def _check(self, status: int) -> None:
+        if status == speculation.OUT_OF_TIERS:
+            raise EdgetideError(
+                f"an edge leaves a component, and none of the {self._shape.tiers} tiers can sample it, so "
+                "answers could be wrong; run again with more tiers, or another seed"
+            )
+        if status == speculation.REPEATED_INSERT:
+            raise EdgetideError(
+                "the stream was declared well-formed, but it inserts an edge that is present; "
+                "run again without that option"
+            )

@@ -1,0 +1,110 @@
+"""The leader's part of the parallel update (algorithm 3.1) with speculative buffering (section 4.3).
+
+It is a state machine: `direct` takes the tiers' report on one order, and writes the next. In process a
+compiled loop carries the two between them, and on ranks MPI does.
+
+A speculation ends before the delete of a tree edge, which the leader can see coming. While it holds,
+the forest does not change, so the queries among its updates are answered without ending it. It is
+twice as long after each success, and half as long after each failure.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgetide.core.compiled import Array, inlined, kernel
+from edgetide.core.cupcake import top_tier
+from edgetide.core.cupcake.cameo_sketch import NO_SAMPLE
+from edgetide.core.cupcake.messages import NO_CHECK
+from edgetide.core.cupcake.shape import BATCH
+from edgetide.core.cupcake.tiers import Tiers, load, serve
+from edgetide.core.cupcake.top_tier import Forest
+
+GOING, DONE, OUT_OF_TIERS, REPEATED_INSERT = range(4)
+PROGRESS = np.dtype(
+    [(name, np.int64) for name in ("top", "length", "answered", "rounds", "failures", "links")]
+)
+
+
+class Batch(NamedTuple):
+    """Well-formed updates, and the queries among them. The leader writes each query's `answer`."""
+
+    codes: Array
+    deletes: Array
+    queries: Array  # `after` is how many of the updates come before it
+
+
+@kernel
+def begin(progress: Array, orders: Array, reports: Array) -> None:
+    """Set up a batch as if an empty speculation had just succeeded."""
+    progress[0].answered = orders[0].start = orders[0].stop = reports[0].update = reports[0].code = 0
+
+
+@kernel
+def direct(forest: Forest, progress: Array, batch: Batch, orders: Array, reports: Array) -> int:
+    state, order, report = progress[0], orders[0], reports[0]
+    order.cut, order.link, order.tier = 0, 0, NO_CHECK
+    state.rounds += 1
+    if report.code == NO_SAMPLE:
+        return OUT_OF_TIERS
+    if report.code:
+        # An edge that is sampled in the top tier itself shows that the tiers fell short. It mends that.
+        order.code, order.level, order.tier = report.code, min(report.tier + 1, state.top), report.tier
+        order.cut = top_tier.cycle_edge(forest, report.code)
+        if order.cut:
+            top_tier.cut(forest, order.cut)
+        order.link = top_tier.link(forest, order.code, order.level)
+        state.links += 1
+        return _plan(forest.by_code, batch, order, state.length)
+
+    settled, failed = report.update, report.update < order.stop
+    _answer(forest.tours, batch.queries, state, settled)
+    if failed:
+        state.length = max(state.length // 2, 2)
+        state.failures += 1
+    elif order.stop - order.start == state.length:
+        state.length = min(2 * state.length, BATCH)
+    if settled == len(batch.codes):
+        return DONE
+    order.start = settled
+    if batch.deletes[settled]:
+        order.cut = top_tier.edge_number(forest.by_code, batch.codes[settled])
+    if failed or order.cut:
+        order.start, order.tier = settled + 1, 0
+    if order.cut:
+        top_tier.cut(forest, order.cut)
+        order.stop = order.start  # a replacement is likely, and would undo any speculation
+        return GOING
+    return _plan(forest.by_code, batch, order, state.length)
+
+
+@inlined
+def _plan(index: Array, batch: Batch, order: np.record, length: int) -> int:
+    stop, limit = order.start, min(order.start + length, len(batch.codes))
+    while stop < limit and not top_tier.edge_number(index, batch.codes[stop]):
+        stop += 1
+    order.stop = stop
+    return REPEATED_INSERT if stop < limit and not batch.deletes[stop] else GOING
+
+
+@inlined
+def _answer(tours: Array, queries: Array, state: np.record, settled: int) -> None:
+    while state.answered < len(queries) and queries[state.answered].after <= settled:
+        query = queries[state.answered]
+        query.answer = top_tier.connected(tours, query.src, query.dst)
+        state.answered += 1
+
+
+@kernel
+def run_in_process(
+    forest: Forest, progress: Array, batch: Batch, orders: Array, reports: Array, held: Tiers
+) -> int:
+    load(held, batch.codes)
+    begin(progress, orders, reports)
+    while True:
+        status = direct(forest, progress, batch, orders, reports)
+        if status != GOING:
+            return status
+        serve(held, orders, reports)

@@ -1,0 +1,142 @@
+"""The leader's spanning forest (section 4.2): its edges, the sketchless query tree and the link-cut tree.
+
+In the query tree a vertex weighs 1, so a root weighs its component's size. In the link-cut tree edge
+number e is node V + e, and its key is its level above its number: the maximum of a path is then one
+edge, whatever the shape of the splay trees.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgetide.core.compiled import Array, called, inlined, kernel, mix
+from edgetide.core.cupcake import euler_tour, link_cut
+from edgetide.core.cupcake.euler_tour import TREE_EDGE
+from edgetide.core.cupcake.skip_list import root_of
+from edgetide.core.edge_codes import edge_code, ends_of
+
+ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
+STATE = np.dtype([("edges", np.int64), ("ceiling", np.int64)])  # no component is larger than the ceiling
+
+
+class Forest(NamedTuple):
+    state: Array
+    edges: Array
+    numbers: Array  # those from `state.edges` on are unused
+    by_code: Array  # open addressing, from an edge's code to its number
+    tours: Array
+    paths: Array
+    sizes: Array  # how many components have each size
+
+    @classmethod
+    def of(cls, vertices: int, fan_out: float) -> Forest:
+        tours = euler_tour.lone_vertices(vertices, fan_out)
+        tours["weight"][1 : vertices + 1] = 1
+        return cls(
+            np.zeros(1, STATE),
+            np.zeros(vertices, TREE_EDGE),
+            np.arange(1, vertices, dtype=np.uint32),
+            np.zeros(4 << (vertices - 1).bit_length(), ENTRY),
+            tours,
+            np.zeros(2 * vertices, link_cut.SPLAY_NODE),
+            np.zeros(vertices + 1, np.int32),
+        )
+
+
+@inlined
+def connected(tours: Array, a: int, b: int) -> bool:
+    """Vertex 0 stands for one that is absent."""
+    return a != 0 and root_of(tours, a) == root_of(tours, b)
+
+
+@inlined
+def _place(index: Array, code: int) -> int:
+    place = mix(code) & (len(index) - 1)
+    while index[place].code != code and index[place].code != 0:
+        place = (place + 1) & (len(index) - 1)
+    return place
+
+
+@inlined
+def edge_number(index: Array, code: int) -> int:
+    """0 for an edge that is not in the forest."""
+    return index[_place(index, code)].edge
+
+
+@called
+def link(forest: Forest, code: int, level: int) -> int:
+    """Add an edge between two trees, and return its number."""
+    state, tours, (src, dst) = forest.state[0], forest.tours, ends_of(code)
+    number = forest.numbers[state.edges]
+    edge, entry = forest.edges[number], forest.by_code[_place(forest.by_code, code)]
+    edge.src, edge.dst, edge.level, entry.code, entry.edge = src, dst, level, code, number
+    link_cut.attach(forest.paths, len(forest.edges) + number, level << 32 | number, src, dst)
+    forest.sizes[tours[root_of(tours, src)].weight] -= 1
+    forest.sizes[tours[root_of(tours, dst)].weight] -= 1
+    size = tours[euler_tour.link(tours, number, src, dst)].weight
+    forest.sizes[size] += 1
+    state.edges, state.ceiling = state.edges + 1, max(state.ceiling, size)
+    return number
+
+
+@called
+def cut(forest: Forest, number: int) -> None:
+    state, tours, edge = forest.state[0], forest.tours, forest.edges[number]
+    _unindex(forest.by_code, edge_code(edge.src, edge.dst))
+    link_cut.detach(forest.paths, len(forest.edges) + number, edge.src, edge.dst)
+    forest.sizes[tours[root_of(tours, edge.src)].weight] -= 1
+    for root in euler_tour.cut(tours, number):
+        forest.sizes[tours[root].weight] += 1
+    edge.level = 0
+    state.edges -= 1
+    forest.numbers[state.edges] = number
+
+
+@inlined
+def cycle_edge(forest: Forest, code: int) -> int:
+    """The edge of the highest level on the cycle that a new edge would close, or 0."""
+    src, dst = ends_of(code)
+    if not connected(forest.tours, src, dst):
+        return 0
+    return link_cut.path_maximum(forest.paths, src, dst) & 0xFFFFFFFF
+
+
+@inlined
+def _unindex(index: Array, code: int) -> None:
+    """Later entries of the run are entered again, so that no probe stops short of them."""
+    place = _place(index, code)
+    index[place].code = index[place].edge = 0
+    place = (place + 1) & (len(index) - 1)
+    while index[place].code:
+        moved, number = index[place].code, index[place].edge
+        index[place].code = index[place].edge = 0
+        entry = index[_place(index, moved)]
+        entry.code, entry.edge = moved, number
+        place = (place + 1) & (len(index) - 1)
+
+
+@kernel
+def link_each(forest: Forest, codes: Array, levels: Array) -> None:
+    for i in range(len(codes)):
+        link(forest, codes[i], levels[i])
+
+
+@kernel
+def label_each(tours: Array, vertices: Array, labels: Array) -> None:
+    for i in range(len(vertices)):
+        labels[i] = root_of(tours, vertices[i]) if vertices[i] else -1
+
+
+@kernel
+def largest(state: Array, sizes: Array) -> int:
+    """The size of the largest component that has an edge."""
+    while state[0].ceiling > 1 and sizes[state[0].ceiling] == 0:
+        state[0].ceiling -= 1
+    return state[0].ceiling if state[0].ceiling > 1 else 0
+
+
+@kernel
+def list_path(paths: Array, src: int, dst: int, out: Array) -> int:
+    return link_cut.list_path(paths, src, dst, out)

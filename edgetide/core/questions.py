@@ -1,0 +1,32 @@
+"""The library's questions, which a window and a dynamic graph answer alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgetide.core.columns import id_pairs, is_scalar
+from edgetide.core.compiled import Array
+from edgetide.core.errors import UsageError
+from edgetide.core.watch_list import Graph
+
+
+def connected(graph: Graph, a: Any, b: Any) -> Any:
+    answers = graph.connected(*id_pairs(a, b))
+    return bool(answers[0]) if is_scalar(a) and is_scalar(b) else answers
+
+
+def path(graph: Graph, a: Any, b: Any) -> list[str] | None:
+    if not (is_scalar(a) and is_scalar(b)):
+        raise UsageError("path takes two single ids")
+    pair = id_pairs(a, b)
+    return graph.paths(*pair)[0] if graph.connected(*pair)[0] else None
+
+
+def component_table(names: pa.Array, labels: Array) -> pa.Table:
+    order = pc.sort_indices(names).to_numpy()
+    numbers = pa.array(labels[order]).dictionary_encode().indices.to_numpy().astype(np.int64)
+    return pa.table({"vertex": names.take(order).cast(pa.string()), "component": numbers})

@@ -1,0 +1,31 @@
+"""The pieces of a dynamic graph's snapshot: Arrow tables of bounded size, each labelled with its kind."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.compiled import Array
+
+SEGMENT_BYTES = 1 << 22
+
+
+def segment(kind: str, columns: dict[str, Any], **facts: object) -> pa.Table:
+    return pa.table(columns, metadata={"edgetide": json.dumps({"kind": kind, **facts})})
+
+
+def facts_of(table: pa.Table) -> dict[str, Any]:
+    return json.loads(table.schema.metadata[b"edgetide"])
+
+
+def edge_segment(codes: Array) -> pa.Table:
+    """Edge codes in ascending order. They are kept as differences, which compress well."""
+    return segment("edges", {"gap": np.diff(codes, prepend=0)})
+
+
+def edges_in(table: pa.Table) -> tuple[Array, Array]:
+    codes = np.cumsum(table["gap"].to_numpy())
+    return codes >> 32, codes & 0xFFFFFFFF

@@ -1,0 +1,128 @@
+"""The operator for streams of inserts, deletes and queries."""
+
+from __future__ import annotations
+
+import time as clock
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from pyflink.common import Types
+from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext, TimeDomain
+
+from edgetide.connectors.mpi.group import RankGroup
+from edgetide.connectors.packer import Batch, packed, user_key
+from edgetide.core.dynamic_run import DynamicPlan
+from edgetide.core.engines import dynamic_engine
+from edgetide.core.options import Duration, DynamicOptions, Period
+from edgetide.core.tally import Tally
+from edgetide.core.times import END_OF_TIME
+from edgetide.core.watch_list import WatchList
+from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_state
+from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
+from edgetide.operators.rows import java_edges, row_fields
+from edgetide.operators.worker import in_own_thread
+
+_RANK_CHECK_MS = 1000
+_WHY_LATE = "records after {} had already been applied, so it was applied out of order"
+
+
+def dynamic_connectivity(
+    edges: DataStream,
+    *,
+    every: Duration | None = None,
+    watch: Iterable[Any] = (),
+    engine: str = "auto",
+    max_vertices: int | None = None,
+    well_formed: bool = False,
+    tiers: int | None = None,
+    seed: int = 0,
+    ranks: int | None = None,
+    mpi_args: str | Sequence[str] = (),
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    time: str | int | None = None,
+    op: str | int | None = None,
+    key: str | int | None = None,
+    timed: bool = True,
+    lateness: Duration | None = None,
+    uid: str = "edgetide-dynamic",
+) -> Results:
+    """An answer to each query in `edges`, and summaries and alerts for the pairs in `watch`.
+
+    `edges` and its fields are as for `window_connectivity`, with an `op`: "insert", "delete" or "query".
+    Records apply in order of time once the watermark has passed them or, if not `timed`, as they come.
+    `every` is a duration such as "1s", or a number of rows. The engine's options are `DynamicGraph`'s;
+    each subtask starts its own `ranks`, which all its keys share.
+    """
+    timed = timed and getattr(edges, "timed", True)
+    options = DynamicOptions.of(engine, max_vertices, well_formed, tiers, seed, ranks, mpi_args)
+    plan = DynamicPlan(options, Period.of(every, timed), timed, WatchList(watch))
+    dynamic_engine(options.engine).check(options, here=False)
+    fields = row_fields(timed, src=src, dst=dst, time=time, op=op, key=key)
+    return Results(dynamic_messages(java_edges(edges, fields, lateness), plan, uid))
+
+
+def dynamic_messages(edges: DataStream, plan: DynamicPlan, uid: str = "edgetide-dynamic") -> DataStream:
+    """The operator's messages, for a stream of the JVM's edges."""
+    batches = packed(edges._j_data_stream, f"{uid}-packer")
+    operator = batches.process(DynamicFunction(plan), Types.PRIMITIVE_ARRAY(Types.BYTE()))
+    return in_own_thread(operator.uid(uid), "Edgetide dynamic")
+
+
+class DynamicFunction(KeyedProcessFunction):
+    def __init__(self, plan: DynamicPlan) -> None:
+        self._plan = plan
+        self._ranks: RankGroup | None = None
+        self._runs: dict[str, StoredDynamicRun] = {}
+        self._next_check = 0
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        self._state = dynamic_state(runtime_context)
+        self._ranks = RankGroup.of(self._plan.options)
+
+    def close(self) -> None:
+        if self._ranks:
+            self._ranks.close()
+        while self._runs:  # a restarted task needs their memory at once
+            self._runs.popitem()[1].run.graph.close()
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        return self._step(ctx, ctx.timer_service().current_watermark(), Batch(value))
+
+    def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
+        if ctx.time_domain() == TimeDomain.PROCESSING_TIME:
+            self._check_ranks(ctx, timestamp)
+            return iter(())
+        return self._step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
+
+    def _step(self, ctx: Any, watermark: int, batch: Batch | None) -> Iterator[bytes]:
+        flink_key, tally = ctx.get_current_key(), Tally()
+        if flink_key not in self._runs:  # also for a timer, which may be the first thing after a restore
+            self._runs[flink_key] = StoredDynamicRun(
+                self._state, self._plan, user_key(flink_key), self._ranks
+            )
+        stored = self._runs[flink_key]
+        # Flink's watermark is the last millisecond that is over. It is heeded before the batch is added,
+        # so that lateness does not depend on whether a timer has fired yet.
+        horizon = min(watermark + 1, END_OF_TIME)
+        for result in stored.run.advance(horizon, tally):
+            yield from result_messages(result)
+        if batch is not None:
+            late, tally.units = stored.add(batch.updates(self._plan.timed)), batch.units
+            yield from reject_messages(batch.rejects(user_key(flink_key), late, _WHY_LATE), tally)
+            for result in stored.run.advance(horizon, tally):
+                yield from result_messages(result)
+        stored.save()
+        if horizon < END_OF_TIME:
+            ctx.timer_service().register_event_time_timer(stored.run.next_due - 1)
+        self._check_ranks(ctx, 0)
+        if tally != Tally():
+            yield tally_message(tally)
+
+    def _check_ranks(self, ctx: Any, due: int) -> None:
+        """A rank's death must fail the task even while no record comes."""
+        now = max(due, int(1000 * clock.time()))
+        if self._ranks and now >= self._next_check:
+            self._ranks.check()
+            self._next_check = now + _RANK_CHECK_MS
+            ctx.timer_service().register_processing_time_timer(self._next_check)

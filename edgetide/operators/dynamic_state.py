@@ -1,0 +1,122 @@
+"""What a dynamic operator keeps in Flink's keyed state, and how a run is rebuilt from it.
+
+The engine is only a cache: the graph is a snapshot plus the updates since. The snapshot is taken anew
+when the log outgrows it, so state follows the size of the graph, and not the length of the stream.
+Nothing in it depends on the number of ranks. Format 1, for each key, all as bytes:
+
+    edgetide.dynamic.position    JSON: version, every, timed, seed, and the fields of `Position`
+    edgetide.dynamic.connected   JSON: the watched pairs that were connected at the last evaluation
+    edgetide.dynamic.snapshot    by serial number, Arrow IPC: the segments of `ChangingGraph.snapshot`
+    edgetide.dynamic.log         the same: op, src and dst of the updates since, in the order applied
+    edgetide.dynamic.waiting     the same: each batch that has a record at or after the horizon
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import asdict, fields
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyflink.datastream import RuntimeContext
+
+from edgetide.connectors.encoding import from_ipc, to_ipc
+from edgetide.core.compiled import Array
+from edgetide.core.dynamic_run import DynamicPlan, DynamicRun, Position
+from edgetide.core.engines import QUERY, Host
+from edgetide.core.errors import EdgetideError
+from edgetide.core.tally import Tally
+from edgetide.operators.keyed_state import KeyedState
+
+VERSION = 1
+SMALLEST_LOG = 1 << 18  # bytes; below this a snapshot is not worth taking
+_ENTRY_BYTES = 1000  # what a log entry costs beside its rows
+
+
+def dynamic_state(context: RuntimeContext) -> KeyedState:
+    return KeyedState(context, "edgetide.dynamic", VERSION, ["snapshot", "log", "waiting"])
+
+
+class StoredDynamicRun:
+    """The current key's run, resumed from state. Use it only while that key is current."""
+
+    def __init__(self, state: KeyedState, plan: DynamicPlan, key: str | None, host: Host | None) -> None:
+        self._state, self._plan = state, plan
+        self._snapshot, self._log, self._waiting = (
+            state.maps[name] for name in ("snapshot", "log", "waiting")
+        )
+        self.run = DynamicRun(plan, key, host, self._stored_position(), state.connected())
+        self.run.on_applied = self._note_applied
+        self._connected = self.run.rule.connected
+        self._snapshot_bytes = self._log_bytes = self._serial = 0
+        self._expiry: list[tuple[int, int]] = []  # a heap of (latest time, serial)
+        self._restore()
+
+    def add(self, records: pa.Table) -> Array:
+        """Returns the row numbers of late records."""
+        if self._plan.timed and len(records):
+            self._waiting.put(self._serial, to_ipc(records))
+            self._index_waiting(records, self._serial)
+        return self.run.add(records)
+
+    def save(self) -> None:
+        """Call it after `advance`, when no late record waits."""
+        plan, position, rule = self._plan, self.run.position, self.run.rule
+        settings = {"every": str(plan.period), "timed": plan.timed, "seed": plan.options.seed}
+        self._state.set_position(settings | asdict(position))
+        if (rule.connected != self._connected).any():
+            self._state.set_connected(rule.connected_pairs())
+        self._connected = rule.connected
+        while self._expiry and self._expiry[0][0] < position.horizon:
+            self._waiting.remove(heapq.heappop(self._expiry)[1])
+        if self._log_bytes > max(self._snapshot_bytes, SMALLEST_LOG):
+            self._compact()
+
+    def _note_applied(self, records: pa.Table) -> None:
+        updates = records.select(["op", "src", "dst"]).filter(pc.not_equal(records["op"], QUERY))
+        if len(updates):
+            self._log.put(self._serial, to_ipc(updates, "lz4"))
+            self._serial += 1
+            self._log_bytes += updates.nbytes + _ENTRY_BYTES
+
+    def _compact(self) -> None:
+        self._snapshot.clear()
+        self._log.clear()
+        self._snapshot_bytes = self._log_bytes = 0
+        for serial, segment in enumerate(self.run.graph.snapshot()):
+            self._snapshot.put(serial, to_ipc(segment, "zstd"))
+            self._snapshot_bytes += segment.nbytes
+
+    def _restore(self) -> None:
+        graph = self.run.graph
+        graph.restore(map(self._read_segment, sorted(self._snapshot.keys())))
+        for serial in sorted(self._log.keys()):
+            updates = from_ipc(self._log.get(serial))
+            slots = graph.slots(updates["src"].combine_chunks(), updates["dst"].combine_chunks())
+            graph.apply(np.array(updates["op"]), *slots, Tally())
+            self._log_bytes += updates.nbytes + _ENTRY_BYTES
+            self._serial = serial + 1
+        for serial in sorted(self._waiting.keys()):
+            records = from_ipc(self._waiting.get(serial))
+            self._index_waiting(records, serial)
+            self.run.add(records.filter(pc.greater_equal(records["time"], self.run.position.horizon)))
+
+    def _read_segment(self, serial: int) -> pa.Table:
+        segment = from_ipc(self._snapshot.get(serial))
+        self._snapshot_bytes += segment.nbytes
+        return segment
+
+    def _index_waiting(self, records: pa.Table, serial: int) -> None:
+        heapq.heappush(self._expiry, (pc.max(records["time"]).as_py(), serial))
+        self._serial = max(self._serial, serial + 1)
+
+    def _stored_position(self) -> Position | None:
+        if (record := self._state.position()) is None:
+            return None
+        if (record["every"], record["timed"]) != (str(self._plan.period), self._plan.timed):
+            raise EdgetideError(
+                f"the saved state is evaluated every {record['every']}, on records "
+                f"{'with' if record['timed'] else 'without'} a time; resume it like that"
+            )
+        return Position(**{field.name: record[field.name] for field in fields(Position)})

@@ -1,0 +1,90 @@
+"""A user's own stream of rows, tuples or dicts, as a stream of edges in the JVM."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import datetime
+from numbers import Integral
+from typing import Any
+
+from pyflink.common import Row, Types
+from pyflink.common.typeinfo import PickledBytesTypeInfo, RowTypeInfo, TupleTypeInfo
+from pyflink.datastream import DataStream
+
+from edgetide.connectors.packer import ROLES, java_fields, java_package
+from edgetide.core.errors import UsageError
+from edgetide.core.options import Duration, Fields, WatermarkOptions
+
+
+def row_fields(timed: bool = True, **given: str | int | None) -> Fields:
+    named = {role: str(field) for role, field in given.items() if field is not None}
+    return Fields(time_unit="ms", timed=timed, **named)
+
+
+def java_edges(edges: DataStream, fields: Fields, lateness: Duration | None) -> DataStream:
+    """The stream of Java's Edge for any stream that an operator accepts."""
+    if edges._j_data_stream.getType().getTypeClass().getName() == "edgetide.Edge":
+        if fields.given() or lateness is not None:
+            raise UsageError("give the fields and the lateness to kafka_edges, which reads the messages")
+        return edges
+    kind = edges.get_type()
+    if isinstance(kind, PickledBytesTypeInfo):
+        edges, positions = _typed(edges, fields), {role: place for place, role in enumerate(ROLES)}
+    elif isinstance(kind, RowTypeInfo | TupleTypeInfo):
+        names = kind.get_field_names() if isinstance(kind, RowTypeInfo) else []
+        positions = _positions(fields, list(names), len(kind.get_field_types()))
+    else:
+        raise UsageError(f"edges must be rows or tuples of src, dst and time, not {kind}")
+    package = java_package(edges._j_data_stream.getExecutionEnvironment())
+    places = [positions.get(role, -1) for role in ROLES]
+    if "op" in positions and fields.op is None and not isinstance(kind, PickledBytesTypeInfo):
+        fields = replace(fields, op="op")  # the field exists, so a null in it is a fault
+    j_edges = package.RowEdges.of(edges._j_data_stream, java_fields(package, fields), places)
+    if lateness is not None:
+        watermarks = WatermarkOptions.of(lateness, None, close_by_clock=False)
+        strategy = package.Watermarks.strategy(watermarks.lateness, watermarks.idle_timeout, False)
+        j_edges = j_edges.assignTimestampsAndWatermarks(strategy)
+    return DataStream(j_edges)
+
+
+def _positions(fields: Fields, names: list[str], width: int) -> dict[str, int]:
+    """Unnamed fields (f0, f1, ... to Flink) are src, dst, any time, and then any op."""
+    unnamed = names in ([], [f"f{position}" for position in range(width)])
+    positions = {}
+    for default, (role, field) in enumerate(fields.names().items()):
+        if field in names:
+            position = names.index(field)
+        elif field.isdecimal():
+            position = int(field) - 1
+        else:
+            position = default if unnamed and role not in fields.given() else -1
+        if not 0 <= position < width:
+            have = f"1 to {width}" if unnamed else ", ".join(names)
+            raise UsageError(f"the edges have no field {field}; choose {role} from {have}")
+        positions[role] = position
+    spare = [position for position in range(width) if position not in positions.values()]
+    ops = [position for position in spare if unnamed or names[position] == "op"]
+    return {"op": ops[0]} | positions if ops else positions
+
+
+def _typed(edges: DataStream, fields: Fields) -> DataStream:
+    """Rows of text, by role, from a stream of Python objects, which the JVM cannot read."""
+
+    def as_text(role: str, value: Any) -> str | None:
+        if isinstance(value, datetime) and role == "time":
+            return value.isoformat()
+        # A float is no id, and as text it would pass for one.
+        is_fit = role in ("time", "op") or isinstance(value, str | Integral)
+        return str(value) if is_fit and value is not None else None
+
+    def as_row(record: Any) -> Row:
+        record = record.as_dict() if isinstance(record, Row) and hasattr(record, "_fields") else record
+        if isinstance(record, dict):
+            values = {role: record.get(name) for role, name in ({"op": "op"} | fields.names()).items()}
+        else:
+            names = list(getattr(record, "_fields", ()))
+            row = [*record, *[None] * 4]  # a short record becomes a reject
+            values = {role: row[at] for role, at in _positions(fields, names, len(names) or len(row)).items()}
+        return Row(*(as_text(role, values.get(role)) for role in ROLES))
+
+    return edges.map(as_row, Types.ROW([Types.STRING()] * len(ROLES)))

@@ -1,0 +1,169 @@
+"""The paper's invariants, Gibb's baseline, speculation, and what the engine does when it cannot go on."""
+
+import copy
+import random
+
+import naive
+import numpy as np
+import pytest
+from streams import churn, columns
+from test_cupcake_structures import from_python, root_of, sample, sketch_of
+
+from edgetide import DynamicGraph, EdgetideError
+from edgetide.core.cupcake import cutset, tiers
+from edgetide.core.cupcake.gibb import run_sequentially
+from edgetide.core.cupcake.leader import Leader
+from edgetide.core.cupcake.shape import BATCH, Shape
+from edgetide.core.cupcake.speculation import DONE, Batch
+from edgetide.core.seats import QUESTION
+
+follow, refresh = from_python(tiers._follow), from_python(cutset.refresh)
+NO_QUERIES = np.zeros(0, QUESTION)
+
+
+def updates(seed, vertices, edges, length):
+    records = churn(seed, vertices, edges, length, faults=0, queries=0)
+    names = sorted({end for record in records for end in record[1:]})
+    seat = {name: number for number, name in enumerate(names, 1)}
+    codes = [max(seat[a], seat[b]) << 32 | min(seat[a], seat[b]) for _, a, b in records]
+    return np.array(codes), np.array([op == "delete" for op, _, _ in records])
+
+
+def ends(code):
+    return int(code) >> 32, int(code) & 0xFFFFFFFF
+
+
+def assert_invariants(leader, present, shape):
+    held = copy.deepcopy(leader.tiers.held)  # the real tiers stay as far behind as they were
+    tiers.flush(held)
+    level_of = dict(zip(*(column.tolist() for column in leader.tree_edges()), strict=True))
+    forests = [naive.Graph([ends(c) for c in level_of if level_of[c] <= t]) for t in range(shape.tiers)]
+    assert forests[0].edges == 0  # invariant 1
+    assert level_of.keys() <= present
+    assert forests[-1].label == naive.Graph(list(map(ends, present))).label
+    assert len(level_of) == len(forests[-1].label) - len(set(forests[-1].label.values()))
+    seed = int(held.state["seed"][0])
+    for tier, forest in enumerate(forests):
+        follow(held, tier)
+        nodes, sketches, trees = held.nodes[tier], held.sketches[tier], {}
+        for vertex in range(1, shape.vertices + 1):
+            trees.setdefault(root_of(nodes, vertex), set()).add(vertex)
+        for root, members in trees.items():
+            assert members == forest.distances(min(members)).keys()  # invariant 2: the forests nest
+            leaving = [code for code in present if len(members.intersection(ends(code))) == 1]
+            refresh(nodes, sketches, root)
+            expected = sketch_of(leaving, shape.words, held.tiers["multiplier"][tier], seed)
+            assert sketches[root].tolist() == expected.tolist()
+            grows = any(level_of.get(code) == tier + 1 for code in leaving)
+            assert grows == (nodes["weight"][root] > 0)
+            assert grows or sample(sketches, root, seed) <= 0  # invariant 3
+
+
+@pytest.mark.parametrize(("vertices", "edges"), [(2, 1), (6, 12), (12, 14), (12, 50), (24, 40)])
+def test_the_invariants_hold_after_every_update(vertices, edges):
+    shape, present = Shape.of(vertices, tiers=14, seed=edges), set()
+    leader, (codes, deletes) = Leader(shape), updates(1, vertices, edges, 300)
+    for at, code in enumerate(codes.tolist()):
+        leader.run(codes[at : at + 1], deletes[at : at + 1], NO_QUERIES)
+        present ^= {code}
+        assert_invariants(leader, present, shape)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_speculation_in_any_batches_builds_the_forest_of_gibbs_algorithm(seed):
+    rng = random.Random(seed)
+    vertices = rng.choice([10, 40, 150])
+    shape, (codes, deletes) = Shape.of(vertices, seed=seed), updates(seed, vertices, 4 * vertices, 6000)
+    ours, gibbs, present, start = Leader(shape), Leader(shape), set(), 0
+    while start < len(codes):
+        part = slice(start, start := start + rng.choice([1, 5, 80, 900]))
+        batch = Batch(codes[part], deletes[part], NO_QUERIES)
+        ours.run(*batch)
+        assert run_sequentially(gibbs.forest, batch, gibbs.tiers.held) == DONE
+        assert ours.forest.edges.tolist() == gibbs.forest.edges.tolist()
+        for code in batch.codes.tolist():
+            present ^= {code}
+    assert ours.progress["failures"] > 50
+    assert_invariants(ours, present, shape)
+
+
+def test_speculation_grows_on_a_dense_graph_and_shrinks_on_a_sparse_one():
+    pairs = [high << 32 | low for high in range(2, 601) for low in range(1, high)]
+    leader, codes = Leader(Shape.of(600)), np.random.default_rng(0).permutation(pairs)
+    leader.run(codes[:300], np.zeros(300, bool), NO_QUERIES)
+    assert leader.progress["length"] <= 16
+    leader.run(codes[300:], np.zeros(len(codes) - 300, bool), NO_QUERIES)
+    assert leader.progress["length"] >= BATCH // 4
+    assert leader.progress["rounds"] < len(codes) / 20
+
+
+def test_with_too_few_tiers_it_repairs_itself_or_stops_and_is_never_wrong():
+    outcomes = set()
+    for seed in range(60):
+        records, twin = churn(seed, 8, 9, 60), naive.Dynamic()
+        graph = DynamicGraph(max_vertices=8, tiers=3, seed=seed)
+        try:
+            for record in records:
+                assert graph.apply(*record).tolist() == twin.answers([record])
+                assert graph.summary() == twin.graph.summary()
+            outcomes.add("finished")
+        except EdgetideError as error:
+            outcomes.add(str(error))
+            with pytest.raises(EdgetideError, match="cannot be used"):
+                graph.connected("7", "007")
+    assert [outcome[:26] for outcome in sorted(outcomes)] == ["an edge leaves a component", "finished"]
+
+
+def test_the_same_seed_gives_the_same_paths():
+    def paths(seed):
+        graph = DynamicGraph(max_vertices=50, well_formed=True, seed=seed)
+        graph.apply(*columns(churn(0, 50, 900, 700, faults=0)))
+        return [graph.path("7", other) for other in range(100, 140)]
+
+    assert paths(1) == paths(1) != paths(2)
+
+
+def test_the_guard_shortens_paths():
+    graph = DynamicGraph(max_vertices=100)
+    graph.insert(range(99), range(1, 100))
+    graph.insert([0, 3], [99, 50])
+    assert graph.path(99, 0) == ["99", "0"]
+
+
+def test_max_vertices_counts_those_present_at_once():
+    graph = DynamicGraph(max_vertices=4)
+    fresh = np.arange(40_000).reshape(-1, 2).repeat(2, axis=0) * 10**12
+    graph.insert("a", "b")
+    for part in np.split(fresh, 40):
+        graph.apply(["insert", "delete"] * 500, part[:, 0], part[:, 1])
+    assert graph._graph._ids.slots < 5000
+    with pytest.raises(ValueError, match=r"more than 4 vertices .* 8 need \d+ MB"):
+        graph.apply(["delete", "insert", "insert", "insert"], ["a", 1, 3, 4], ["b", 2, 2, 5])
+    graph.insert("b", "c")
+    assert graph.components().to_pydict() == {"vertex": ["a", "b", "c"], "component": [0, 0, 0]}
+
+
+def test_a_broken_promise_of_a_well_formed_stream_stops_it_where_it_shows():
+    graph = DynamicGraph(max_vertices=4, well_formed=True)
+    graph.insert("a", "b")
+    with pytest.raises(ValueError, match="deletes an edge that is absent"):
+        graph.delete("a", "c")
+    with pytest.raises(EdgetideError, match="inserts an edge that is present"):
+        graph.insert("b", "a")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "set max_vertices"),
+        ({"max_vertices": 10**8}, r"100,000,000 vertices need [\d,.]+ GB .* is available"),
+        ({"max_vertices": 1.5}, "max_vertices must be a whole number"),
+        ({"max_vertices": 8, "ranks": 1}, "ranks must be a whole number from 2"),
+        ({"max_vertices": 8, "ranks": 25}, "at most 24"),
+        ({"max_vertices": 8, "mpi_args": "-f hosts"}, "need a number of ranks"),
+        ({"engine": "bic"}, "unknown engine"),
+    ],
+)
+def test_wrong_options(options, words):
+    with pytest.raises(ValueError, match=words):
+        DynamicGraph(**options)

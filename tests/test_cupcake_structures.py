@@ -1,0 +1,183 @@
+"""Each of CUPCaKE's structures against a naive twin."""
+
+import random
+from itertools import pairwise
+
+import naive
+import numba
+import numpy as np
+import pytest
+
+from edgetide.core import edge_guard
+from edgetide.core.cupcake import cameo_sketch, cutset, euler_tour, link_cut, skip_list
+
+
+def from_python(step):
+    """Steps have no entry from Python of their own."""
+    return numba.njit(lambda *arguments: step(*arguments))
+
+
+root_of, split_before, join = map(from_python, (skip_list.root_of, skip_list.split_before, skip_list.join))
+link, cut, link_all = map(from_python, (euler_tour.link, euler_tour.cut, euler_tour.link_all))
+checksum, bucket_of, sample = map(
+    from_python, (cameo_sketch.checksum, cameo_sketch.bucket_of, cameo_sketch.sample)
+)
+
+
+def elements(nodes, node, parent=0):
+    """The list under a node. On the way it checks every pointer, weight and boundary."""
+    assert nodes["parent"][node] == parent
+    if nodes["level"][node] == 0:
+        return [int(node)]
+    children = [nodes["first"][node]]
+    while nodes["next"][children[-1]]:
+        children.append(nodes["next"][children[-1]])
+    assert children[-1] == nodes["last"][node]
+    assert parent or len(children) > 1
+    assert set(nodes["level"][children]) == {nodes["level"][node] - 1}
+    assert nodes["weight"][node] == nodes["weight"][children].sum()
+    assert nodes["stale"][node] or not nodes["stale"][children].any()
+    runs = [elements(nodes, child, node) for child in children]
+    assert all(nodes["height"][run[0]] == nodes["level"][node] - 1 for run in runs[1:])
+    return [element for run in runs for element in run]
+
+
+def unused(nodes):
+    count, node = 0, nodes["next"][0]
+    while node:
+        count, node = count + 1, nodes["next"][node]
+    return count
+
+
+def sketch_of(codes, words, multiplier, seed=5):
+    row = np.zeros(words, np.int64)
+    for code in codes:
+        check = checksum(code, seed)
+        row[bucket_of(check, multiplier, words) :][:2] ^= (code, check)
+    return row
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 20, 300])
+def test_a_sketch_samples_a_member_often_enough(size):
+    rng, words, successes = random.Random(size), cameo_sketch.sketch_words(64), 0
+    for _ in range(300):
+        codes = rng.sample([high << 32 | low for high in range(1, 65) for low in range(1, high)], size)
+        found = sample(sketch_of(codes, words, rng.getrandbits(64) - 2**63 | 1)[None], 0, 5)
+        assert found in (*codes, cameo_sketch.NO_SAMPLE)
+        successes += found > 0
+    assert successes >= (300 if size == 1 else 175)  # the worst case is two edges, with 2 in 3
+    assert sample(sketch_of(codes * 2, words, 3)[None], 0, 5) == cameo_sketch.EMPTY
+
+
+@pytest.mark.parametrize("fan_out", [2, 4, 12])
+def test_skip_lists_split_and_join_like_lists(fan_out):
+    rng, nodes = random.Random(fan_out), euler_tour.lone_vertices(150, fan_out)
+    nodes["weight"][1:151], spare = range(150), unused(nodes)
+    lists = [[element] for element in range(1, 151)]
+    for _ in range(1200):
+        rng.shuffle(lists)
+        if len(lists) > 1 and rng.random() < 0.6:
+            left, right = lists.pop(), lists.pop()
+            roots, parts = [join(nodes, root_of(nodes, left[-1]), root_of(nodes, right[0]))], [left + right]
+        else:
+            whole = lists.pop()
+            at = rng.randrange(len(whole))
+            roots, parts = split_before(nodes, whole[at]), [whole[:at], whole[at:]]
+        assert [elements(nodes, root) if root else [] for root in roots] == parts
+        lists += filter(None, parts)
+    for element in range(1, 151):
+        split_before(nodes, element)
+    assert unused(nodes) == spare
+
+
+def forest_changes(seed, vertices, count):
+    """Yields (number, src, dst, is_link, the forest's edges by number afterwards)."""
+    rng, edges, free = random.Random(seed), {}, list(range(1, vertices))
+    while count:
+        a, b = rng.sample(range(1, vertices + 1), 2)
+        if edges and rng.random() < 0.15:
+            free.append(number := rng.choice(list(edges)))
+            yield number, *edges.pop(number), False, edges
+        elif not naive.Graph(edges.values()).connected(a, b):
+            edges[number := free.pop()] = a, b
+            yield number, a, b, True, edges
+        else:
+            continue
+        count -= 1
+
+
+def assert_tours(nodes, edges, vertices):
+    """Each tree's list is a closed walk, which passes each vertex where it is listed."""
+    graph, steps = (
+        naive.Graph(edges.values()),
+        {vertex: (vertex, vertex) for vertex in range(1, vertices + 1)},
+    )
+    for number, (a, b) in edges.items():
+        steps[len(nodes) - 2 * number], steps[len(nodes) - 2 * number + 1] = (a, b), (b, a)
+    for vertex in {graph.label.get(vertex, vertex) for vertex in range(1, vertices + 1)}:
+        tour = elements(nodes, root_of(nodes, vertex))
+        members = graph.distances(vertex)
+        assert sorted(tour) == sorted(element for element, step in steps.items() if step[0] in members)
+        assert all(steps[x][1] == steps[y][0] for x, y in pairwise([*tour, tour[0]]))
+
+
+@pytest.mark.parametrize("vertices", [2, 7, 40])
+def test_euler_tours_follow_links_and_cuts_and_build_at_once(vertices):
+    nodes = euler_tour.lone_vertices(vertices, 3)
+    for number, a, b, is_link, edges in forest_changes(vertices, vertices, 300):
+        roots = {link(nodes, number, a, b)} if is_link else set(cut(nodes, number))
+        assert roots == {root_of(nodes, a), root_of(nodes, b)}
+        assert_tours(nodes, edges, vertices)
+        table, built = np.zeros(vertices, euler_tour.TREE_EDGE), euler_tour.lone_vertices(vertices, 3)
+        for edge, ends in edges.items():
+            table[edge] = (*ends, 1 + edge % 3)
+        link_all(built, table, 2, np.zeros(len(built), np.uint32))
+        assert_tours(built, {edge: ends for edge, ends in edges.items() if edge % 3 < 2}, vertices)
+
+
+def test_the_link_cut_tree_finds_paths_and_their_maximum():
+    steps = link_cut.attach, link_cut.detach, link_cut.path_maximum, link_cut.list_path
+    attach, detach, path_maximum, list_path = map(from_python, steps)
+    rng, nodes, keys, out = random.Random(1), np.zeros(80, link_cut.SPLAY_NODE), {}, np.zeros(40, np.uint32)
+    for number, a, b, is_link, edges in forest_changes(1, 40, 1500):
+        if is_link:
+            keys[a, b] = keys[b, a] = rng.randrange(1, 1000)
+            attach(nodes, 40 + number, keys[a, b], a, b)
+        else:
+            detach(nodes, 40 + number, a, b)
+        graph = naive.Graph(edges.values())
+        far = rng.choice(list(graph.distances(a)))
+        heaviest, path = path_maximum(nodes, a, far), out[: list_path(nodes, a, far, out)].tolist()
+        graph.check_path(path, a, far)
+        assert heaviest == max((keys[hop] for hop in pairwise(path)), default=0)
+
+
+def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
+    toggle, refresh = from_python(cutset.toggle_to_roots), from_python(cutset.refresh)
+    rng, nodes, words, present = random.Random(2), euler_tour.lone_vertices(30, 3), 24, set()
+    sketches = np.zeros((31 + euler_tour.upper_nodes(30, 3), words), np.int64)
+    for number, a, b, is_link, edges in forest_changes(2, 30, 500):
+        link(nodes, number, a, b) if is_link else cut(nodes, number)
+        graph, (low, high) = naive.Graph(edges.values()), sorted(rng.sample(range(1, 31), 2))
+        code, check = high << 32 | low, checksum(high << 32 | low, 5)
+        roots = toggle(nodes, sketches, low, high, bucket_of(check, 77, words), code, check)
+        assert (roots[0] == roots[1]) == graph.connected(low, high)
+        present ^= {(low, high)}
+        if rng.random() < 0.4:  # so that stale sums pile up in between
+            refresh(nodes, sketches, root := root_of(nodes, a))
+            inside = graph.distances(a)
+            leaving = [y << 32 | x for x, y in present if (x in inside) != (y in inside)]
+            assert sketches[root].tolist() == sketch_of(leaving, words, 77).tolist()
+
+
+def test_the_guard_lists_its_edges_in_pieces():
+    flip, rng, present = from_python(edge_guard.flip_edge), random.Random(3), set()
+    guard = np.zeros(edge_guard.guard_words(60), np.int64)
+    for low, high in [(1, 2), (59, 60), *(sorted(rng.sample(range(1, 61), 2)) for _ in range(1500))]:
+        flip(guard, *rng.sample((low, high), 2))
+        present ^= {high << 32 | low}
+    listed, codes, word = [], np.zeros(100, np.int64), 0
+    while word < len(guard):
+        count, word = edge_guard.list_edges(guard, word, codes)
+        listed += codes[:count].tolist()
+    assert listed == sorted(present)

@@ -1,0 +1,170 @@
+"""The conformance suite. Every engine in DYNAMIC_ENGINES takes it, in each of its ways to run."""
+
+import doctest
+import random
+from contextlib import ExitStack, closing
+
+import naive
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from streams import churn, columns
+
+from edgetide import DynamicGraph, EdgetideError
+from edgetide.connectors import dynamic_graph
+from edgetide.connectors.encoding import from_ipc, to_ipc
+from edgetide.connectors.mpi.group import RankGroup
+from edgetide.core import segments
+from edgetide.core.changing_graph import ChangingGraph
+from edgetide.core.columns import id_column, op_column
+from edgetide.core.engines import DYNAMIC_ENGINES
+from edgetide.core.options import DynamicOptions
+from edgetide.core.tally import Tally
+
+OTHER_WAYS = {
+    "cupcake": [{"well_formed": True}, {"ranks": 2}, {"ranks": 3, "well_formed": True}, {"ranks": 5}]
+}
+WAYS = [
+    pytest.param(
+        way,
+        id="-".join(f"{value}" if name == "engine" else f"{name}={value}" for name, value in way.items()),
+        marks=[pytest.mark.mpi] * ("ranks" in way),
+    )
+    for engine in DYNAMIC_ENGINES
+    for way in ({"engine": engine} | options for options in [{}, *OTHER_WAYS.get(engine, [])])
+]
+
+
+@pytest.fixture(params=WAYS)
+def way(request):
+    return request.param
+
+
+@pytest.fixture(params=DYNAMIC_ENGINES)
+def graph(request):
+    with DynamicGraph(request.param, max_vertices=10) as graph:
+        yield graph
+
+
+def faults(way):
+    return 0 if way.get("well_formed") else 0.1
+
+
+@pytest.mark.parametrize(("vertices", "edges"), [(3, 3), (12, 50), (80, 70), (40, 600)])
+def test_every_question_equals_the_twin(way, vertices, edges):
+    for seed in range(1 if "ranks" in way else 6):
+        rng, twin, start = random.Random(seed), naive.Dynamic(), 0
+        records = churn(seed, vertices, edges, 4000, faults(way))
+        with DynamicGraph(**way, max_vertices=vertices, seed=seed) as graph:
+            while part := records[start : (start := start + rng.choice([1, 3, 30, 300]))]:
+                assert graph.apply(*columns(part)).tolist() == twin.answers(part)
+                assert graph.summary() == twin.graph.summary()
+                table = graph.components().to_pydict()
+                numbers = {label: n for n, label in enumerate(sorted(set(twin.graph.label.values())))}
+                assert table["vertex"] == sorted(twin.graph.label)
+                assert table["component"] == [numbers[twin.graph.label[v]] for v in table["vertex"]]
+                _, a, b = columns(rng.sample(records, 10))
+                assert graph.connected(a, b).tolist() == list(map(twin.graph.connected, a, b))
+                for x, y in zip(a[:3], b, strict=False):
+                    if twin.graph.connected(x, y):
+                        twin.graph.check_path(graph.path(x, y), x, y, shortest=False)
+                    else:
+                        assert graph.path(x, y) is None
+            assert (graph.repeated_inserts, graph.absent_deletes) == (
+                twin.repeated_inserts,
+                twin.absent_deletes,
+            )
+
+
+def test_one_long_call_with_queries_all_through(way):
+    rng = np.random.default_rng(0)
+    edges = rng.permutation([(a, b) for a in range(420) for b in range(a) if a % 3 == b % 3 or a == b + 200])
+    records = [(op, a, b) for op in ("insert", "delete") for a, b in rng.permutation(edges).tolist()] * 3
+    for at in sorted([0, 2**14, 2**14, len(records), *rng.integers(0, len(records), 30)], reverse=True):
+        records[at:at] = [("query", *pair) for pair in rng.integers(0, 420, (5, 2)).tolist()]
+    with DynamicGraph(**way, max_vertices=420) as graph:
+        assert graph.apply(*columns(records)).tolist() == naive.Dynamic().answers(records)
+
+
+def apply(graph, records):
+    ops, src, dst = columns(records)
+    slots = graph.slots(id_column(src, "src"), id_column(dst, "dst"))
+    return graph.apply(op_column(ops, "op"), *slots, Tally()).answers.tolist()
+
+
+def test_a_snapshot_resumes_on_any_number_of_ranks(way):
+    records, twin, stored = churn(2, 60, 150, 4000, faults(way)), naive.Dynamic(), []
+    for part, ranks in enumerate([None, way.get("ranks"), 4 if "ranks" in way else None, None]):
+        options = DynamicOptions.of(**way | {"ranks": ranks}, max_vertices=60)
+        with ExitStack() as stack:
+            host = RankGroup.of(options) and stack.enter_context(closing(RankGroup.of(options)))
+            graph = ChangingGraph(options, host)
+            graph.restore(map(from_ipc, stored))
+            assert graph.summary() == twin.graph.summary()
+            assert apply(graph, records[1000 * part :][:1000]) == twin.answers(records[1000 * part :][:1000])
+            stored = [to_ipc(segment, "zstd") for segment in graph.snapshot()]
+
+
+@pytest.mark.parametrize("well_formed", [False, True])
+def test_a_large_snapshot_comes_in_bounded_segments(well_formed):
+    options = DynamicOptions.of(max_vertices=12_000, well_formed=well_formed, tiers=20)
+    codes = np.unique(np.random.default_rng(0).integers(0, 6000**2, 700_000))
+    src = dst = pa.array([f"{number:0400}" for number in range(12_000)], pa.large_string())
+    graph, copy = ChangingGraph(options), ChangingGraph(options)
+    a, b = graph.slots(src, dst)
+    graph.apply(np.zeros(len(codes), np.int8), a[codes // 6000], b[6000 + codes % 6000], Tally())
+    tables = list(graph.snapshot())
+    kinds = [segments.facts_of(table)["kind"] for table in tables]
+    assert all(kinds.count(kind) > 1 for kind in kinds)
+    assert max(table.nbytes for table in tables) <= 1.01 * segments.SEGMENT_BYTES
+    copy.restore(tables)
+    a, b = copy.slots(src, dst)
+    copy.apply(np.ones(len(codes) - 1, np.int8), a[codes[1:] // 6000], b[6000 + codes[1:] % 6000], Tally())
+    assert copy.summary() == {"vertices": 2, "edges": 1, "components": 1, "largest": 2}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"seed": 1}, "seed 0, not 1"),
+        ({"max_vertices": 9}, "max_vertices 8"),
+        ({"well_formed": False}, "no edges"),
+    ],
+)
+def test_saved_sketches_are_refused_by_an_engine_that_differs(change, words):
+    options = {"max_vertices": 8, "well_formed": True}
+    graph = ChangingGraph(DynamicOptions.of(**options))
+    apply(graph, [("insert", "a", "b")])
+    with pytest.raises(ValueError, match=words):
+        ChangingGraph(DynamicOptions.of(**options | change)).restore(graph.snapshot())
+
+
+def test_ids_and_columns_of_any_kind(graph):
+    graph.insert(np.array([7, 8]), pd.Series(["007", "8"]))
+    graph.insert("007", pa.array(["x", "y"]))
+    graph.insert([], [])
+    assert (graph.connected("7", "y"), graph.connected(8, 8), graph.connected(7, 7)) == (True, False, True)
+    assert graph.connected("x", ["y", "z"]).tolist() == [True, False]
+    assert graph.apply(["-", "QUERY", "+", "?"], [7] * 4, ["007", "x"] * 2).tolist() == [False, True]
+    assert (graph.self_loops, graph.summary()["edges"]) == (1, 3)
+
+
+def test_a_bad_call_changes_nothing(graph):
+    for call, words in [
+        (lambda: graph.insert(["a", None], ["b", "c"]), r"src\[1\] is missing"),
+        (lambda: graph.insert(["a"], ["b", "c"]), "differ in length"),
+        (lambda: graph.apply(["insert", "upsert"], ["a"] * 2, ["b"] * 2), r"op\[1\] is 'upsert'"),
+        (lambda: graph.apply([0], ["a"], ["b"]), r"op\[0\] is 0"),
+        (lambda: graph.apply(["insert"] * 2, ["a"] * 3, ["b"] * 3), "differ in length"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            call()
+    assert graph.summary() == dict.fromkeys(["vertices", "edges", "components", "largest"], 0)
+    graph.close()
+    with pytest.raises(EdgetideError, match="it is closed"):
+        graph.insert("a", "b")
+
+
+def test_the_example_in_the_docstring():
+    assert doctest.testmod(dynamic_graph) == (0, 1)

@@ -1,0 +1,201 @@
+"""Kafka to Flink to ranks to Arrow, against the same job on a file."""
+
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+import naive
+import psutil
+import pyarrow as pa
+import pytest
+from jobs import EDGETIDE, Process, Topic, alive, all_rows, finished, millis, ranks_under, skewed, stored
+from pyflink.common import Row, Types
+from streams import as_csv, churn, with_times
+
+from edgetide.connectors.encoding import to_ipc
+from edgetide.operators import dynamic_connectivity, kafka_edges
+
+pytestmark = [pytest.mark.jvm, pytest.mark.mpi]
+
+NAMES = ("op", "src", "dst", "time", "tenant")
+
+
+def spread(records):
+    """Messages for 3 skewed partitions. Records with one time share a partition, and so keep their order."""
+    partition_of = {}
+    for partition, record in skewed(records):
+        yield partition_of.setdefault(record[3], partition), dict(zip(NAMES, record, strict=False))
+
+
+def in_process(records, cli, write, folder, *extra):
+    """Runs the file job into folder/file, and returns the options that it used."""
+    watch = write("".join(f"{n},{n + 1}\n" for n in range(100, 110)))
+    options = ["--max-vertices", 60, "--every", "3s", "--watch", watch, *extra]
+    assert cli("dynamic", write(as_csv(records)), *options, "--out", folder / "file").status == 0
+    assert len(stored(folder / "file", "alerts")) > 50
+    return options
+
+
+def assert_same_rows(folder):
+    for stream in ("summaries", "answers", "alerts"):
+        assert stored(folder / "flink", stream) == stored(folder / "file", stream)
+
+
+def test_keys_on_ranks_equal_the_file_and_bad_messages_are_rejects(servers, cli, write, tmp_path):
+    keyed = [
+        (*record, key) for n, key in enumerate("abcde") for record in with_times(churn(n, 40, 60, 2000), n)
+    ]
+    records, topic = sorted(keyed, key=lambda record: record[3]), Topic(servers, 3)
+    options = in_process(records, cli, write, tmp_path, "--key", "tenant")
+    good = {"src": 1, "dst": 2, "time": records[0][3], "tenant": "a"}
+    bad = [b"{", good | {"op": "upsert"}, good, to_ipc(pa.Table.from_pylist([good | {"op": "merge"}]))]
+    topic.send([*((1, message) for message in bad), *spread(records)])
+    call = [topic.url, *options, "--bounded", "--ranks", 3, "--parallelism", 2, "--out", tmp_path / "flink"]
+    with Process([*EDGETIDE, "dynamic", *call]) as job:
+        ranks = set()
+        job.until(lambda: job.popen.poll() is not None or ranks.update(ranks_under(job.popen)))
+        assert job.wait() == 0, job.said
+        assert not job.survivors()
+    assert len(ranks) in (3, 6), "a group for each subtask, and not for each key"
+    for stream in ("summaries", "answers", "alerts"):  # with no restart, the paths are the same too
+        assert stored(tmp_path / "flink", stream, ()) == stored(tmp_path / "file", stream, ())
+    rejects = sorted(stored(tmp_path / "flink", "rejects").to_pylist(), key=lambda row: row["offset"])
+    assert [row["reason"] for row in rejects] == ["bad_message", "bad_op", "bad_op", "bad_op"]
+    assert [json.loads(row["raw"]).get("op") for row in rejects[1:]] == ["upsert", None, "merge"]
+
+
+@pytest.mark.parametrize("mode", [[], ["--well-formed"]])
+def test_a_rank_that_is_killed_or_hangs_loses_no_update(mode, servers, cli, write, tmp_path):
+    records, topic = with_times(churn(7, 60, 120, 45_000, faults=0 if mode else 0.1)), Topic(servers, 3)
+    options = [
+        *in_process(records, cli, write, tmp_path, *mode),
+        "--emit",
+        "summaries",
+        "--idle-timeout",
+        "10m",
+    ]
+    messages, third = list(spread(records)), len(records) // 3
+    last = stored(tmp_path / "file", "summaries")["end"][-1].value
+
+    def send_up_to(part, time):  # a self-loop moves each partition's watermark, and changes nothing
+        loop = {"op": "insert", "src": 0, "dst": 0, "time": time}
+        topic.send([*part, *[(partition, loop) for partition in range(3)] * 3])
+
+    with Process(
+        [*EDGETIDE, "dynamic", topic.url, *options, "--ranks", 3, "--out", tmp_path / "flink"]
+    ) as job:
+        for start, fault in ((0, signal.SIGKILL), (third, signal.SIGSTOP)):
+            reached = records[start + third][3]
+            send_up_to(messages[start : start + third], reached)
+            job.until(lambda: job.out and millis(job.rows[-1]["end"]) > reached - 40_000)  # noqa: B023
+            ranks = ranks_under(job.popen)
+            ranks[-1].send_signal(fault)
+            if fault == signal.SIGKILL:  # it is noticed with no record coming; the hang, with many
+                job.until(lambda: not alive(ranks))  # noqa: B023
+                job.until(lambda: len(ranks_under(job.popen)) == 3)
+        send_up_to(messages[2 * third :], last + 10_000)
+        job.until(lambda: millis(job.rows[-1]["end"]) == last)
+        assert not alive(ranks)
+        assert job.interrupt() == 130
+        time.sleep(0.5)
+        assert not job.survivors()
+    assert_same_rows(tmp_path)
+    assert len(stored(tmp_path / "flink", "rejects")) == 0
+
+
+@pytest.mark.parametrize(("timed", "message_format"), [(True, "arrow"), (False, "jsonl")])
+def test_send_keeps_the_order_of_updates(timed, message_format, servers, cli, write):
+    records, topic = churn(8, 20, 30, 5000), Topic(servers, 3)
+    file = write(as_csv(with_times(records) if timed else records))
+    assert cli("send", file, topic.url, "--format", message_format).status == 0
+    options = ["--max-vertices", 20, "--emit", "answers"]
+    job = finished("dynamic", topic.url, *options, "--bounded")
+    assert job.rows == cli("dynamic", file, *options).rows
+    assert [row["connected"] for row in job.rows] == naive.Dynamic().answers(records)
+
+
+def test_a_late_update_is_applied_and_reported_and_a_killed_job_leaves_no_rank(servers, tmp_path):
+    def record(op, second):
+        return 0, {"op": op, "src": "a", "dst": "b", "time": 1_700_000_000 + second}
+
+    topic = Topic(servers)
+    topic.send([record("insert", 0), *[record("query", 5)] * 3])
+    call = [*EDGETIDE, "dynamic", topic.url, "--max-vertices", 2, "--ranks", 2]
+    with Process(call, env=os.environ | {"TMPDIR": str(tmp_path)}) as job:
+        job.until(lambda: job.out)
+        topic.send([record("delete", 1), record("query", 9)])
+        job.until(lambda: len(job.out) == 2)
+        assert [row["edges"] for row in job.rows] == [1, 0]
+        assert "out of order" in job.said
+        ranks = ranks_under(job.popen)
+        [jvm] = [child for child in job.popen.children() if child.name() == "java"]
+        jvm.kill()
+        assert job.wait() == 1
+        psutil.wait_procs(ranks, 5)
+        assert (len(ranks), alive(ranks)) == (2, [])
+
+
+def test_too_many_vertices_end_the_job_with_one_line(servers, cli):
+    topic = Topic(servers)
+    topic.send([(0, {"op": "insert", "src": n, "dst": n + 1}) for n in range(5)])
+    assert "set max_vertices" in cli("dynamic", topic.url).err
+    with Process([*EDGETIDE, "dynamic", topic.url, "--max-vertices", 3, "--bounded"]) as job:
+        assert job.wait() == 1
+    assert job.err[-1].startswith("edgetide: error: more than 3 vertices would be present at once")
+
+
+@pytest.mark.parametrize("shape", ["rows", "untimed tuples"])
+def test_a_users_own_stream(shape, environment):
+    records = with_times(churn(9, 12, 15, 500))
+    if shape == "rows":
+        kind = Types.ROW_NAMED(list(NAMES[:4]), [Types.STRING()] * 3 + [Types.LONG()])
+        stream = environment().from_collection([Row(*record) for record in records], kind)
+        results = dynamic_connectivity(stream, every="1s", max_vertices=12, ranks=2, lateness=0)
+    else:
+        stream = environment().from_collection([(a, b, op) for op, a, b, _ in records])
+        results = dynamic_connectivity(stream, every=50, max_vertices=12, timed=False)
+    rows, expected = (
+        all_rows(results),
+        naive.evaluations(records, *((1000,) if shape == "rows" else (50, True))),
+    )
+    assert [row["connected"] for row in rows["answers"]] == naive.Dynamic().answers(records)
+    assert [row["edges"] for row in rows["summaries"]] == [graph.edges for _, graph in expected]
+
+
+@pytest.mark.parametrize("well_formed", [False, True])
+def test_savepoints_stay_small_and_resume_on_other_ranks(well_formed, environment, servers, tmp_path):
+    records, topic, out = (
+        with_times(churn(10, 30, 200, 240_000, 0, queries=0.01)),
+        Topic(servers),
+        tmp_path / "out",
+    )
+    expected, restore, sizes, part = naive.Dynamic().answers(records), {}, [], len(records) // 3
+    out.touch()
+
+    def note(row):
+        with open(out, "a") as file:
+            print(int(row["connected"]), file=file)
+        return 0
+
+    for start, ranks, mode in ((0, 2, "thread"), (part, 4, "process"), (2 * part, None, "thread")):
+        for at in range(start, start + part, 10_000):
+            rows = [dict(zip(NAMES, record, strict=False)) for record in records[at : at + 10_000]]
+            topic.send([(0, to_ipc(pa.Table.from_pylist(rows)))])
+        env = environment(mode, more=restore)
+        options = {"max_vertices": 30, "well_formed": well_formed, "ranks": ranks, "every": "1h"}
+        answers = dynamic_connectivity(kafka_edges(env, topic.url, lateness="5s"), **options).answers
+        answers.map(note, Types.INT()).disable_chaining()
+        job, deadline = env.execute_async(), time.monotonic() + 120
+        due = sum(op == "query" and at < records[start + part - 1][3] - 40_000 for op, _, _, at in records)
+        while len(out.read_text().split()) < due:
+            assert time.monotonic() < deadline
+            time.sleep(0.2)
+        is_last = start + part == len(records)
+        saved = job.stop_with_savepoint(is_last, (tmp_path / "saved").as_uri()).result()
+        job.get_job_execution_result().result()
+        restore = {"execution.state-recovery.path": saved}
+        sizes.append(sum(file.stat().st_size for file in Path(saved.removeprefix("file:")).iterdir()))
+    assert [word == "1" for word in out.read_text().split()] == expected
+    assert max(sizes) < 1_200_000, "a log of the whole stream would pass that"

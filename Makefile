@@ -21,6 +21,8 @@ lint: .venv/installed
 bench: jvm .venv/installed
 	$(BIN)/python benchmarks/w1.py
 	$(BIN)/python benchmarks/kafka_json.py
+	$(BIN)/python benchmarks/w3.py
+	$(BIN)/python benchmarks/sketch_failures.py
 
 # Checked first, so that nobody waits for the install only to learn that something is missing.
 jvm:

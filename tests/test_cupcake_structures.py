@@ -153,15 +153,15 @@ def test_the_link_cut_tree_finds_paths_and_their_maximum():
 
 
 def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
-    toggle, refresh = from_python(cutset.toggle_to_roots), from_python(cutset.refresh)
+    toggle, refresh = from_python(cutset.toggle_paths), from_python(cutset.refresh)
     rng, nodes, words, present = random.Random(2), euler_tour.lone_vertices(30, 3), 24, set()
     sketches = np.zeros((31 + euler_tour.upper_nodes(30, 3), words), np.int64)
     for number, a, b, is_link, edges in forest_changes(2, 30, 500):
         link(nodes, number, a, b) if is_link else cut(nodes, number)
         graph, (low, high) = naive.Graph(edges.values()), sorted(rng.sample(range(1, 31), 2))
-        code, check = high << 32 | low, checksum(high << 32 | low, 5)
-        roots = toggle(nodes, sketches, low, high, bucket_of(check, 77, words), code, check)
-        assert (roots[0] == roots[1]) == graph.connected(low, high)
+        update = np.array([(high << 32 | low, checksum(high << 32 | low, 5))], cutset.UPDATE)
+        apart, _ = toggle(nodes, sketches, update, 77, 5, np.zeros(1, cutset.CLIMB))
+        assert (apart == 1) == graph.connected(low, high)
         present ^= {(low, high)}
         if rng.random() < 0.4:  # so that stale sums pile up in between
             refresh(nodes, sketches, root := root_of(nodes, a))

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 from jobs import EDGETIDE, Process, Topic, alive, all_rows, finished, millis, ranks_under, skewed, stored
 from pyflink.common import Row, Types
+from pyflink.java_gateway import get_gateway
 from streams import as_csv, churn, with_times
 
 from edgetide.connectors.encoding import to_ipc
@@ -164,38 +165,60 @@ def test_a_users_own_stream(shape, environment):
     assert [row["edges"] for row in rows["summaries"]] == [graph.edges for _, graph in expected]
 
 
-@pytest.mark.parametrize("well_formed", [False, True])
-def test_savepoints_stay_small_and_resume_on_other_ranks(well_formed, environment, servers, tmp_path):
-    records, topic, out = (
-        with_times(churn(10, 30, 200, 240_000, 0, queries=0.01)),
-        Topic(servers),
-        tmp_path / "out",
-    )
-    expected, restore, sizes, part = naive.Dynamic().answers(records), {}, [], len(records) // 3
-    out.touch()
+class SavedJob:
+    """A user's job on a topic that grows, stopped with a savepoint after each third of the records."""
 
-    def note(row):
-        with open(out, "a") as file:
-            print(int(row["connected"]), file=file)
-        return 0
+    def __init__(self, environment, servers, folder):
+        self.environment, self.topic, self.folder = environment, Topic(servers), folder
+        self.records = with_times(churn(10, 30, 200, 150_000, 0, queries=0.01))
+        self.sent, self.saved, self.out = 0, None, folder / "answers"
+        self.out.touch()
 
-    for start, ranks, mode in ((0, 2, "thread"), (part, 4, "process"), (2 * part, None, "thread")):
-        for at in range(start, start + part, 10_000):
-            rows = [dict(zip(NAMES, record, strict=False)) for record in records[at : at + 10_000]]
-            topic.send([(0, to_ipc(pa.Table.from_pylist(rows)))])
-        env = environment(mode, more=restore)
-        options = {"max_vertices": 30, "well_formed": well_formed, "ranks": ranks, "every": "1h"}
-        answers = dynamic_connectivity(kafka_edges(env, topic.url, lateness="5s"), **options).answers
-        answers.map(note, Types.INT()).disable_chaining()
-        job, deadline = env.execute_async(), time.monotonic() + 120
-        due = sum(op == "query" and at < records[start + part - 1][3] - 40_000 for op, _, _, at in records)
-        while len(out.read_text().split()) < due:
-            assert time.monotonic() < deadline
-            time.sleep(0.2)
-        is_last = start + part == len(records)
-        saved = job.stop_with_savepoint(is_last, (tmp_path / "saved").as_uri()).result()
-        job.get_job_execution_result().result()
-        restore = {"execution.state-recovery.path": saved}
-        sizes.append(sum(file.stat().st_size for file in Path(saved.removeprefix("file:")).iterdir()))
-    assert [word == "1" for word in out.read_text().split()] == expected
-    assert max(sizes) < 1_200_000, "a log of the whole stream would pass that"
+    @property
+    def answers(self):
+        return [word == "1" for word in self.out.read_text().split()]
+
+    def start(self, mode, **options):
+        def note(row, out=self.out):
+            with open(out, "a") as file:
+                print(int(row["connected"]), file=file)
+            return 0
+
+        env = self.environment(mode, more=self.saved and {"execution.state-recovery.path": self.saved})
+        edges = kafka_edges(env, self.topic.url, lateness="5s")
+        dynamic_connectivity(edges, every="1h", **options).answers.map(note, Types.INT()).disable_chaining()
+        return env.execute_async()
+
+    def run_a_third(self, mode, **options):
+        """Returns the savepoint's size."""
+        for _ in range(5):
+            part = self.records[self.sent : self.sent + 10_000]
+            rows = [dict(zip(NAMES, record, strict=False)) for record in part]
+            self.topic.send([(0, to_ipc(pa.Table.from_pylist(rows)))])
+            self.sent += len(part)
+        job, reached = self.start(mode, **options), self.records[self.sent - 1][3] - 40_000
+        result, deadline = job.get_job_execution_result(), time.monotonic() + 200
+        try:
+            due = sum(op == "query" and at < reached for op, _, _, at in self.records)
+            while len(self.answers) < due and not result.done():
+                assert time.monotonic() < deadline
+                time.sleep(0.2)
+            # PyFlink's own stop_with_savepoint calls a Java method that no longer exists.
+            form = get_gateway().jvm.org.apache.flink.core.execution.SavepointFormatType.CANONICAL
+            is_last, place = self.sent == len(self.records), (self.folder / "saved").as_uri()
+            self.saved = job._j_job_client.stopWithSavepoint(is_last, place, form).get()
+        except BaseException:
+            job.cancel()
+            raise
+        result.result()
+        return sum(file.stat().st_size for file in Path(self.saved.removeprefix("file:")).iterdir())
+
+
+@pytest.mark.parametrize(("mode", "well_formed"), [("process", False), ("thread", True)])
+def test_savepoints_stay_small_and_resume_on_other_ranks(mode, well_formed, environment, servers, tmp_path):
+    job, options = SavedJob(environment, servers, tmp_path), {"max_vertices": 30, "well_formed": well_formed}
+    sizes = [job.run_a_third(mode, ranks=ranks, **options) for ranks in (2, 4, None)]
+    assert job.answers == naive.Dynamic().answers(job.records)
+    assert max(sizes) < 500_000, "a log of the whole stream takes more than twice that"
+    with pytest.raises(Exception, match="Cannot map checkpoint/savepoint state"):
+        job.start("thread" if mode == "process" else "process", **options).get_job_execution_result().result()

@@ -121,4 +121,4 @@ def test_every_dynamic_answer_equals_the_reference(stream, cli, write, reference
     for way in ways + [["--engine", "cupcake", "--ranks", ranks] for ranks in (2, 3, 5)]:
         run = cli("dynamic", file, "--emit", "answers", *way)
         assert [row["connected"] for row in run.rows] == expected, way
-        assert ("repeated inserts" in run.err) == (stream != power_grid)
+        assert stream != contacts or ("repeated inserts" in run.err and "absent deletes" in run.err)

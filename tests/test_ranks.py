@@ -63,7 +63,7 @@ def test_a_rank_that_dies_or_hangs_is_an_error_and_none_is_left(victim, fault, w
     assert not alive(ranks)
 
 
-@pytest.mark.parametrize("moment", ["starting", "idle", "busy"])
+@pytest.mark.parametrize("moment", ["starting", "idle", "busy", "hung"])
 def test_the_ranks_end_when_their_owner_is_killed(moment):
     program = f"""if True:
         import time, edgetide
@@ -76,6 +76,8 @@ def test_the_ranks_end_when_their_owner_is_killed(moment):
     """
     with Process([sys.executable, "-c", program]) as owner:
         owner.until(lambda: len(owner.family) >= 4 and (moment == "starting" or owner.out))
+        if moment == "hung":
+            ranks_under(owner.popen)[1].suspend()
         owner.popen.kill()
         deadline = time.monotonic() + 10
         while owner.survivors() and time.monotonic() < deadline:

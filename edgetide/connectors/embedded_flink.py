@@ -177,6 +177,8 @@ def _failure(error: Exception, work: Path) -> EdgetideError:
     causes = (
         re.findall(r"^Caused by: (.*)", trace, re.MULTILINE) or trace.splitlines()[:1] or ["its JVM ended"]
     )
+    if ours := re.findall(r"edgetide\.core\.errors\.\w+(?:'>)?: (.*)", trace):  # raised in the operator
+        return EdgetideError(ours[-1])
     saved = cache_root() / "last-failure.log"
     with suppress(OSError), saved.open("wb") as file:
         for log in sorted(work.glob("*.log")):

@@ -29,12 +29,16 @@ ROLES = ("src", "dst", "time", "key", "op")
 """In the order of Fields.java."""
 
 
+def job_settings(j_environment: Any) -> Any:
+    return get_gateway().jvm.org.apache.flink.python.util.PythonConfigUtil.getEnvironmentConfig(j_environment)
+
+
 def java_package(j_environment: Any, *jars: str) -> Any:
     """Ship the packer and any other `jars` with a job, and return the packer's Java package."""
     jvm = get_gateway().jvm
     urls = [(built("packer") / jar).as_uri() for jar in (PACKER_JAR, *jars)]
     add_jars_to_context_class_loader(urls)
-    settings = jvm.org.apache.flink.python.util.PythonConfigUtil.getEnvironmentConfig(j_environment)
+    settings = job_settings(j_environment)
     shipped = Configuration.parse_list_value(settings.getString("pipeline.jars", None))
     settings.setString("pipeline.jars", json.dumps(list(dict.fromkeys([*shipped, *urls]))))
     return jvm.edgetide

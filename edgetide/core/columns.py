@@ -17,7 +17,7 @@ from edgetide.core.errors import UsageError
 from edgetide.core.options import TIME_UNITS
 from edgetide.core.times import EARLIEST, LATEST, from_datetime, parse_times
 
-TEXT = pa.large_string()
+TEXT, _INT64 = pa.large_string(), pa.int64()
 OP_ADVICE = "an op is insert, delete or query"
 
 
@@ -78,6 +78,10 @@ def is_scalar(value: Any) -> bool:
 
 
 def id_column(values: Any, name: str) -> pa.Array:
+    if (integers := _plain_integers(values)) is not None:
+        return pa.Array.from_buffers(_INT64, len(integers), [None, pa.py_buffer(integers)])
+    if type(values) is str and values.isascii() and values:
+        return pa.array([values], TEXT)
     ids = _arrow(values, name)
     if pa.types.is_integer(ids.type) or len(ids) == 0:
         try:
@@ -92,6 +96,15 @@ def id_column(values: Any, name: str) -> pa.Array:
     if (row := pc.index(pc.binary_length(ids), 0).as_py()) >= 0:
         raise UsageError(f"{name}[{row}] is empty")
     return ids
+
+
+def _plain_integers(values: Any) -> NDArray[np.int64] | None:
+    """A copy, for the commonest ids. The general way takes longer than a small call's own work."""
+    if type(values) is int and -(2**63) <= values < 2**63:
+        return np.array([values], np.int64)
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind == "i":
+        return values.astype(np.int64, order="C")
+    return None
 
 
 def time_column(values: Any, name: str) -> NDArray[np.int64]:

@@ -113,6 +113,22 @@ def _xor_line(_: Any, array: Any, target: Any, source: Any) -> Any:
     return types.void(array, types.int64, types.int64), generate
 
 
+def _xor_pair(_: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pair = ir.VectorType(ir.IntType(64), 2)
+        value = pair(ir.Undefined)
+        for lane in range(2):
+            value = builder.insert_element(value, arguments[2 + lane], cgutils.int32_t(lane))
+        place = builder.bitcast(_address(context, builder, signature, arguments), pair.as_pointer())
+        builder.store(builder.xor(builder.load(place, align=8), value), place, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.int64, types.int64), generate
+
+
+xor_pair: Callable[[Array, int, int, int], None] = intrinsic(_xor_pair)
+"""XOR two words into `array.flat[index]` and the next, in one instruction."""
+
 leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
 _xor_line_at: Callable[[Array, int, int], None] = intrinsic(_xor_line)
 

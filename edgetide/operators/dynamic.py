@@ -6,11 +6,10 @@ import time as clock
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from pyflink.common import Types
 from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext, TimeDomain
 
 from edgetide.connectors.mpi.group import RankGroup
-from edgetide.connectors.packer import Batch, packed, user_key
+from edgetide.connectors.packer import Batch, user_key
 from edgetide.core.dynamic_run import DynamicPlan
 from edgetide.core.engines import dynamic_engine
 from edgetide.core.options import Duration, DynamicOptions, Period
@@ -20,7 +19,7 @@ from edgetide.core.watch_list import WatchList
 from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_state
 from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
 from edgetide.operators.rows import java_edges, row_fields
-from edgetide.operators.worker import in_own_thread
+from edgetide.operators.worker import on_batches
 
 _RANK_CHECK_MS = 1000
 _WHY_LATE = "records after {} had already been applied, so it was applied out of order"
@@ -64,9 +63,7 @@ def dynamic_connectivity(
 
 def dynamic_messages(edges: DataStream, plan: DynamicPlan, uid: str = "edgetide-dynamic") -> DataStream:
     """The operator's messages, for a stream of the JVM's edges."""
-    batches = packed(edges._j_data_stream, f"{uid}-packer")
-    operator = batches.process(DynamicFunction(plan), Types.PRIMITIVE_ARRAY(Types.BYTE()))
-    return in_own_thread(operator.uid(uid), "Edgetide dynamic")
+    return on_batches(edges, DynamicFunction(plan), uid, "Edgetide dynamic")
 
 
 class DynamicFunction(KeyedProcessFunction):
@@ -91,17 +88,14 @@ class DynamicFunction(KeyedProcessFunction):
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
         if ctx.time_domain() == TimeDomain.PROCESSING_TIME:
+            self._current_run(ctx)  # so that a restarted task gets ready before the next record
             self._check_ranks(ctx, timestamp)
             return iter(())
         return self._step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
 
     def _step(self, ctx: Any, watermark: int, batch: Batch | None) -> Iterator[bytes]:
         flink_key, tally = ctx.get_current_key(), Tally()
-        if flink_key not in self._runs:  # also for a timer, which may be the first thing after a restore
-            self._runs[flink_key] = StoredDynamicRun(
-                self._state, self._plan, user_key(flink_key), self._ranks
-            )
-        stored = self._runs[flink_key]
+        stored = self._current_run(ctx)
         # Flink's watermark is the last millisecond that is over. It is heeded before the batch is added,
         # so that lateness does not depend on whether a timer has fired yet.
         horizon = min(watermark + 1, END_OF_TIME)
@@ -118,6 +112,12 @@ class DynamicFunction(KeyedProcessFunction):
         self._check_ranks(ctx, 0)
         if tally != Tally():
             yield tally_message(tally)
+
+    def _current_run(self, ctx: Any) -> StoredDynamicRun:
+        """A timer may be the first thing after a restore."""
+        if (key := ctx.get_current_key()) not in self._runs:
+            self._runs[key] = StoredDynamicRun(self._state, self._plan, user_key(key), self._ranks)
+        return self._runs[key]
 
     def _check_ranks(self, ctx: Any, due: int) -> None:
         """A rank's death must fail the task even while no record comes."""

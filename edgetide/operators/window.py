@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pyflink.common import Types
 from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext
 
-from edgetide.connectors.packer import Batch, packed, user_key
+from edgetide.connectors.packer import Batch, user_key
 from edgetide.core.options import Duration, WindowOptions
 from edgetide.core.tally import Tally
 from edgetide.core.times import END_OF_TIME
@@ -17,7 +16,7 @@ from edgetide.core.window_run import WindowPlan
 from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
 from edgetide.operators.rows import java_edges, row_fields
 from edgetide.operators.window_state import StoredRun, window_state
-from edgetide.operators.worker import in_own_thread
+from edgetide.operators.worker import on_batches
 
 
 def window_connectivity(
@@ -48,9 +47,7 @@ def window_connectivity(
 
 def window_messages(edges: DataStream, plan: WindowPlan, uid: str = "edgetide-window") -> DataStream:
     """The operator's messages, for a stream of the JVM's edges."""
-    batches = packed(edges._j_data_stream, f"{uid}-packer")
-    operator = batches.process(WindowFunction(plan), Types.PRIMITIVE_ARRAY(Types.BYTE()))
-    return in_own_thread(operator.uid(uid), "Edgetide window")
+    return on_batches(edges, WindowFunction(plan), uid, "Edgetide window")
 
 
 class WindowFunction(KeyedProcessFunction):

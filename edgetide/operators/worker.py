@@ -1,8 +1,11 @@
-"""What Arrow and Numba need in order to run in PyFlink's thread mode."""
+"""What an operator needs in order to run safely in both of PyFlink's modes."""
 
 from __future__ import annotations
 
-from pyflink.datastream import DataStream
+from pyflink.common import Types
+from pyflink.datastream import DataStream, KeyedProcessFunction
+
+from edgetide.connectors.packer import job_settings, packed
 
 
 def in_own_thread(operator: DataStream, name: str) -> DataStream:
@@ -12,3 +15,15 @@ def in_own_thread(operator: DataStream, name: str) -> DataStream:
     takes the GIL back asks for the thread's first state, and waits for ever if another is current.
     """
     return operator.name(name).disable_chaining()
+
+
+def on_batches(edges: DataStream, function: KeyedProcessFunction, uid: str, name: str) -> DataStream:
+    """The messages of a stateful function that is given the JVM's edges in batches.
+
+    PyFlink stores state under other names in thread mode than in process mode, and a savepoint from one
+    would silently resume as empty in the other. With the mode in the uid, Flink refuses it instead.
+    """
+    j_edges = edges._j_data_stream
+    mode = job_settings(j_edges.getExecutionEnvironment()).getString("python.execution-mode", "process")
+    operator = packed(j_edges, f"{uid}-packer").process(function, Types.PRIMITIVE_ARRAY(Types.BYTE()))
+    return in_own_thread(operator.uid(f"{uid}-{mode.lower()}"), name)

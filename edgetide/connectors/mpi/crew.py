@@ -85,7 +85,7 @@ class _Exchange:
 
 
 def _unlink_shared_memory() -> None:
-    """MPICH removes its file at MPI_Finalize, which a killed rank never reaches. All have mapped it by now."""
+    """MPICH removes its file at MPI_Finalize, which a killed rank never reaches. All have it mapped."""
     with suppress(OSError):
         for name in set(
             re.findall(r"/dev/shm/mpich_\w+$", Path("/proc/self/maps").read_text(), re.MULTILINE)

@@ -11,6 +11,7 @@ import sys
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -51,6 +52,9 @@ def _exit_with_owner(descriptor: int) -> NoReturn:
     watch = select.poll()
     watch.register(descriptor, getattr(select, "POLLRDHUP", select.POLLHUP))
     watch.poll()
+    with suppress(OSError):  # left to itself, gforker takes seconds to end, and never ends a stopped rank
+        if Path(f"/proc/{(launcher := os.getppid())}/comm").read_text().strip() == "mpiexec.gforker":
+            os.kill(launcher, signal.SIGKILL)
     os._exit(1)
 
 

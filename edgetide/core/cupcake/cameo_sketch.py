@@ -10,7 +10,7 @@ The paper's extra bucket, which takes every edge, is left out: it is the sum of 
 
 from __future__ import annotations
 
-from edgetide.core.compiled import LINE, Array, inlined, leading_zeros, mix, unsigned
+from edgetide.core.compiled import LINE, Array, inlined, leading_zeros, mix, unsigned, xor_pair
 
 EMPTY, NO_SAMPLE = 0, -1
 
@@ -34,8 +34,7 @@ def bucket_of(check: int, multiplier: int, words: int) -> int:
 
 @inlined
 def toggle(sketches: Array, row: int, bucket: int, code: int, check: int) -> None:
-    sketches[row, bucket] ^= code
-    sketches[row, unsigned(bucket + 1)] ^= check
+    xor_pair(sketches, row * sketches.shape[1] + bucket, code, check)
 
 
 @inlined

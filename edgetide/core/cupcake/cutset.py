@@ -9,10 +9,16 @@ is therefore the same in the next tier, which a rank can tell without asking the
 
 from __future__ import annotations
 
-from edgetide.core.compiled import Array, called, inlined, unsigned, xor_row
+import numpy as np
+
+from edgetide.core.compiled import AHEAD, Array, called, inlined, prefetch, unsigned, xor_row
 from edgetide.core.cupcake import euler_tour
-from edgetide.core.cupcake.cameo_sketch import toggle
+from edgetide.core.cupcake.cameo_sketch import bucket_of, holds_one, toggle
 from edgetide.core.cupcake.skip_list import NONE, add_weight
+from edgetide.core.edge_codes import ends_of
+
+UPDATE = np.dtype([("code", np.int64), ("check", np.int64)])
+CLIMB = np.dtype([(name, np.uint32) for name in ("update", "bucket", "a", "b")], align=True)
 
 
 @inlined
@@ -28,28 +34,56 @@ def change_forest(nodes: Array, tier: int, edge: int, src: int, dst: int, level:
 
 
 @inlined
-def toggle_to_roots(
-    nodes: Array, sketches: Array, a: int, b: int, bucket: int, code: int, check: int
-) -> tuple[int, int]:
-    """Toggle an edge above both of its ends. Returns their roots, or twice the node where they meet."""
-    while a != b:
+def toggle_vertices(sketches: Array, updates: Array, multiplier: int) -> None:
+    """Toggle edges at their ends alone, for a tier whose upper nodes will be made anew."""
+    words = sketches.shape[1]
+    for i in range(len(updates)):
+        code, check = updates[i].code, updates[i].check
+        (a, b), bucket = ends_of(code), bucket_of(check, multiplier, words)
         toggle(sketches, a, bucket, code, check)
         toggle(sketches, b, bucket, code, check)
-        if nodes[a].parent == NONE or nodes[b].parent == NONE:
-            return (
-                _toggle_above(nodes, sketches, a, bucket, code, check),
-                _toggle_above(nodes, sketches, b, bucket, code, check),
-            )
-        a, b = nodes[a].parent, nodes[b].parent
-    return a, b
 
 
-@inlined
-def _toggle_above(nodes: Array, sketches: Array, node: int, bucket: int, code: int, check: int) -> int:
-    while nodes[node].parent != NONE:
-        node = nodes[node].parent
-        toggle(sketches, node, bucket, code, check)
-    return node
+@called
+def toggle_paths(
+    nodes: Array, sketches: Array, updates: Array, multiplier: int, seed: int, climbs: Array
+) -> tuple[int, int]:
+    """Toggle each edge above its two ends, up to where they meet. `climbs` is scratch, an item an update.
+
+    Returns the first update whose ends are in different trees, and the first that may have isolated
+    one; each is the number of updates if there is none. An update changes one bucket of such a root.
+    The tree was not isolated before, so only that bucket needs a look.
+
+    All the updates climb one level at a time, which has no branch to mispredict and lets their loads
+    overlap: half the time that one update at a time takes. An end that has passed its root goes
+    on in node 0, whose sketch means nothing.
+    """
+    count = apart = isolated = len(updates)
+    for i in range(count):
+        climb = climbs[i]
+        climb.update, climb.bucket = i, bucket_of(updates[i].check, multiplier, sketches.shape[1])
+        climb.a, climb.b = ends_of(updates[i].code)
+    while count:
+        climbing = 0
+        for i in range(count):
+            ahead = climbs[unsigned(min(i + AHEAD // 2, count - 1))]
+            for node in (ahead.a, ahead.b):
+                prefetch(sketches, node * sketches.shape[1] + ahead.bucket)
+                prefetch(nodes, node)
+            update, bucket, a, b = climbs[i].update, climbs[i].bucket, climbs[i].a, climbs[i].b
+            code, check = updates[update].code, updates[update].check
+            for node in (a, b):
+                toggle(sketches, node, bucket, code, check)
+                if nodes[node].parent | nodes[node].weight == 0 and (
+                    nodes[node].stale or holds_one(sketches, node, bucket, seed)
+                ):
+                    isolated = min(isolated, update)
+            a, b, climb = nodes[a].parent, nodes[b].parent, climbs[unsigned(climbing)]
+            climb.update, climb.bucket, climb.a, climb.b = update, bucket, a, b
+            climbing += a != b
+            apart = min(apart, update + len(updates) * (a | b != NONE))
+        count = climbing
+    return apart, isolated
 
 
 @called

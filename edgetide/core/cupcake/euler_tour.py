@@ -45,7 +45,7 @@ def lone_vertices(vertices: int, fan_out: float) -> Array:
     heights[np.cumsum(heights) > _height_budget(vertices, fan_out)] = 0
     nodes = np.zeros(1 + 3 * vertices + uppers, NODE)
     nodes["height"][1 : 1 + vertices], nodes["height"][-2 * vertices :] = np.split(heights, [vertices])
-    nodes["next"][NONE] = vertices + 1
+    nodes["next"][NONE], nodes["weight"][NONE] = vertices + 1, 1  # so it never passes for a weightless root
     nodes["next"][vertices + 1 : vertices + uppers] = np.arange(vertices + 2, vertices + uppers + 1)
     return nodes
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from edgetide.core.compiled import Array, inlined, kernel
 from edgetide.core.cupcake import top_tier
-from edgetide.core.cupcake.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum, sample
-from edgetide.core.cupcake.cutset import change_forest, refresh, toggle_to_roots
+from edgetide.core.cupcake.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum, sample, toggle
+from edgetide.core.cupcake.cutset import change_forest, refresh
 from edgetide.core.cupcake.skip_list import root_of
 from edgetide.core.cupcake.speculation import DONE, OUT_OF_TIERS, Batch
 from edgetide.core.cupcake.tiers import Tiers
@@ -37,8 +37,12 @@ def _update(forest: Forest, held: Tiers, code: int) -> bool:
     seed, top, (src, dst) = held.state[0].seed, held.state[0].top, ends_of(code)
     check = checksum(code, seed)
     for tier in range(top + 1):
-        bucket = bucket_of(check, held.tiers[tier].multiplier, held.sketches.shape[2])
-        toggle_to_roots(held.nodes[tier], held.sketches[tier], src, dst, bucket, code, check)
+        nodes, sketches, a, b = held.nodes[tier], held.sketches[tier], src, dst
+        bucket = bucket_of(check, held.tiers[tier].multiplier, sketches.shape[1])
+        while a != b:
+            toggle(sketches, a, bucket, code, check)
+            toggle(sketches, b, bucket, code, check)
+            a, b = nodes[a].parent, nodes[b].parent
     _cut(forest, held.nodes, top_tier.edge_number(forest.by_code, code))
     for tier in range(top + 1):
         nodes, sketches = held.nodes[tier], held.sketches[tier]

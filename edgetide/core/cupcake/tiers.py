@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import AHEAD, Array, aligned_zeros, called, inlined, kernel, prefetch, unsigned
+from edgetide.core.compiled import Array, aligned_zeros, called, inlined, kernel
 from edgetide.core.cupcake import euler_tour
-from edgetide.core.cupcake.cameo_sketch import EMPTY, bucket_of, checksum, holds_one, sample, toggle
-from edgetide.core.cupcake.cutset import change_forest, refresh, toggle_to_roots
+from edgetide.core.cupcake.cameo_sketch import EMPTY, checksum, sample
+from edgetide.core.cupcake.cutset import CLIMB, UPDATE, change_forest, refresh, toggle_paths, toggle_vertices
 from edgetide.core.cupcake.euler_tour import TREE_EDGE
 from edgetide.core.cupcake.messages import NO_CHECK
 from edgetide.core.cupcake.shape import BATCH, Shape
@@ -33,9 +33,8 @@ TIER = np.dtype(
     ]
 )
 CHANGE = np.dtype([("edge", np.uint32), *TREE_EDGE.descr], align=True)  # a cut has a negative level
-UPDATE = np.dtype([("code", np.int64), ("check", np.int64)])
 STATE = np.dtype([(name, np.int64) for name in ("seed", "top", "changes", "base", "buffered")])
-_BUFFER = 8 * BATCH
+_BUFFER, _BLOCK = 8 * BATCH, 256
 
 
 class Tiers(NamedTuple):
@@ -50,6 +49,7 @@ class Tiers(NamedTuple):
     updates: Array  # the current batch begins at `base`
     lone: Array
     scratch: Array
+    climbs: Array
 
     @classmethod
     def of(cls, shape: Shape, numbers: Sequence[int]) -> Tiers:
@@ -68,6 +68,7 @@ class Tiers(NamedTuple):
             np.zeros(_BUFFER, UPDATE),
             lone,
             np.zeros(len(lone), np.uint32),
+            np.zeros(_BLOCK, CLIMB),
         )
 
     def vertex_sketches(self, number: int) -> Array:
@@ -144,7 +145,7 @@ def _follow(held: Tiers, place: int) -> None:
     else:
         for number in range(len(nodes)):
             node = nodes[number]
-            node.parent, node.next, node.weight = 0, held.lone[number].next, 0
+            node.parent, node.next, node.weight = 0, held.lone[number].next, held.lone[number].weight
         for edge in held.forest:
             if edge.level == tier.number + 1:
                 nodes[edge.src].weight += 1
@@ -156,27 +157,25 @@ def _follow(held: Tiers, place: int) -> None:
 @called
 def _seek(held: Tiers, place: int, target: int) -> None:
     """Toggle updates into a tier's sketches, or back out of them, until it holds `target` of them."""
-    tier, nodes, sketches, updates = held.tiers[place], held.nodes[place], held.sketches[place], held.updates
-    start, stop, multiplier = min(tier.toggled, target), max(tier.toggled, target), tier.multiplier
-    outrun = held.state[0].changes - tier.followed > len(held.log)  # its upper nodes will be made anew
-    for i in range(start, stop):
-        _look_ahead(sketches, updates, i, multiplier)
-        code, check = updates[unsigned(i)].code, updates[unsigned(i)].check
-        (a, b), bucket = ends_of(code), bucket_of(check, multiplier, sketches.shape[1])
-        if outrun:
-            toggle(sketches, a, bucket, code, check)
-            toggle(sketches, b, bucket, code, check)
-        else:
-            toggle_to_roots(nodes, sketches, a, b, bucket, code, check)
+    tier = held.tiers[place]
+    start, stop = min(tier.toggled, target), max(tier.toggled, target)
+    if held.state[0].changes - tier.followed > len(held.log):
+        toggle_vertices(held.sketches[place], held.updates[start:stop], tier.multiplier)
+    else:
+        for first in range(start, stop, _BLOCK):
+            _toggle_block(held, place, first, stop)
     tier.toggled = target
 
 
 @inlined
-def _look_ahead(sketches: Array, updates: Array, i: int, multiplier: int) -> None:
-    update, words = updates[unsigned(min(i + AHEAD // 2, len(updates) - 1))], sketches.shape[1]
-    (a, b), bucket = ends_of(update.code), bucket_of(update.check, multiplier, words)
-    prefetch(sketches, a * words + bucket)
-    prefetch(sketches, b * words + bucket)
+def _toggle_block(held: Tiers, place: int, start: int, stop: int) -> tuple[int, int]:
+    """Returns the first update that is apart, and the first that may be isolated; or else `stop`."""
+    tier, block = held.tiers[place], held.updates[start : min(start + _BLOCK, stop)]
+    apart, isolated = toggle_paths(
+        held.nodes[place], held.sketches[place], block, tier.multiplier, held.state[0].seed, held.climbs
+    )
+    tier.toggled = start + len(block)
+    return start + apart if apart < len(block) else stop, start + isolated if isolated < len(block) else stop
 
 
 @inlined
@@ -208,44 +207,21 @@ def _find_isolated(held: Tiers, lowest: int, position: int) -> tuple[int, int]:
 
 @inlined
 def _speculate(held: Tiers, start: int, stop: int) -> int:
-    """Toggle updates in the hope that all are normal. Returns the first that is not, or `stop`.
+    """Toggle updates in the hope that all are normal. Returns the first that may not be, or `stop`.
 
-    An update changes one bucket of its ends' roots, and none once they are in one tree. No component
-    was isolated before it, so only that bucket needs a look.
+    Ends that share a tree in one tier do so in all above it, which then have nothing to check.
     """
-    state, updates = held.state[0], held.updates
     for place in range(len(held.tiers)):
         if start >= stop:
             break
         _follow(held, place)
         _seek(held, place, start)
-        tier, nodes, sketches = held.tiers[place], held.nodes[place], held.sketches[place]
-        first_apart, multiplier = stop, tier.multiplier
-        for i in range(start, stop):
-            _look_ahead(sketches, updates, i, multiplier)
-            code, check = updates[unsigned(i)].code, updates[unsigned(i)].check
-            (a, b), bucket = ends_of(code), bucket_of(check, multiplier, sketches.shape[1])
-            a, b = toggle_to_roots(nodes, sketches, a, b, bucket, code, check)
-            if a == b:
-                continue
-            first_apart = min(first_apart, i)
-            if (nodes[a].weight == 0 or nodes[b].weight == 0) and (
-                tier.number == state.top
-                or _became_isolated(nodes, sketches, a, bucket, state.seed)
-                or _became_isolated(nodes, sketches, b, bucket, state.seed)
-            ):
-                tier.toggled, stop = i + 1, i
-                break
-        else:
-            tier.toggled = stop
+        tier, first_apart = held.tiers[place], stop
+        while tier.toggled < stop:
+            apart, isolated = _toggle_block(held, place, tier.toggled, stop)
+            first_apart, stop = (
+                min(first_apart, apart),
+                apart if tier.number == held.state[0].top else isolated,
+            )
         start = first_apart
     return stop
-
-
-@inlined
-def _became_isolated(nodes: Array, sketches: Array, root: int, bucket: int, seed: int) -> bool:
-    if nodes[root].weight:
-        return False
-    if nodes[root].stale:
-        refresh(nodes, sketches, root)
-    return holds_one(sketches, root, bucket, seed)

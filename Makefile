@@ -19,10 +19,14 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 bench: jvm .venv/installed
+	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python benchmarks/w1.py
 	$(BIN)/python benchmarks/kafka_json.py
 	$(BIN)/python benchmarks/w3.py
 	$(BIN)/python benchmarks/sketch_failures.py
+	$(BIN)/python benchmarks/w2.py
+	$(BIN)/python benchmarks/stinger_batches.py
+	$(BIN)/python benchmarks/plan_accuracy.py
 
 # Checked first, so that nobody waits for the install only to learn that something is missing.
 jvm:

@@ -22,7 +22,7 @@ def trial(seed: int, vertices: int, density: float, **options) -> tuple[int, int
     pool = np.unique(np.sort(rng.integers(0, vertices, (int(vertices * density), 2))), axis=0)
     pool = pool[pool[:, 0] != pool[:, 1]]
     present, updates, queries, wrong = np.zeros(len(pool), bool), 0, 0, 0
-    with DynamicGraph(max_vertices=vertices, seed=seed, **options) as graph:
+    with DynamicGraph("cupcake", max_vertices=vertices, seed=seed, **options) as graph:
         for run in range(RUNS):
             chosen = rng.choice(len(pool), 1 + len(pool) // 10, replace=False)
             wanted = rng.random(len(chosen)) < 0.5 + 0.5 * np.sin(run / 12)

@@ -7,15 +7,12 @@ fresh process, and each answer is checked against union-find.
 
 import argparse
 import os
-import statistics
 import time
 from itertools import pairwise
 
-import numba
 import numpy as np
 import psutil
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from dynamic_streams import Stream, inserted_and_deleted, right_answers, scipy_rate
 from w1 import in_fresh_process
 
 from edgetide import DynamicGraph
@@ -24,53 +21,9 @@ from edgetide.core.cupcake.gibb import run_sequentially
 from edgetide.core.cupcake.leader import Leader, LocalTiers
 
 
-def generate(vertices: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The updates, of which the first half insert; the number of them before each query; the queries."""
-    rng = np.random.default_rng(1)
-    pairs = np.array(np.triu_indices(vertices, 1))
-    edges = pairs[:, rng.permutation(pairs.shape[1])[: pairs.shape[1] // 4]]
-    updates = np.concatenate([edges, rng.permutation(edges, axis=1)], axis=1)
-    runs = rng.integers(1000, 2001, updates.shape[1] // 1000)
-    runs = runs[np.cumsum(runs) < updates.shape[1]]
-    after = np.repeat(np.cumsum(runs), runs // 9)
-    return updates, after, rng.integers(0, vertices, (2, len(after)))
-
-
-@numba.njit
-def growing_answers(vertices, edges, after, queries):
-    label, present = np.arange(vertices), np.zeros(vertices, np.bool_)
-    answers, done = np.zeros(len(after), np.bool_), 0
-    for i in range(len(after)):
-        for at in range(done, after[i]):
-            a, b = edges[0, at], edges[1, at]
-            present[a] = present[b] = True
-            if label[a] != label[b]:
-                label[label == label[a]] = label[b]
-        done = after[i]
-        answers[i] = present[queries[0, i]] and label[queries[0, i]] == label[queries[1, i]]
-    return answers
-
-
-def right_answers(vertices: int) -> np.ndarray:
-    """Backwards, the deletes are inserts."""
-    updates, after, queries = generate(vertices)
-    early = after <= updates.shape[1] // 2
-    first = growing_answers(vertices, updates, after[early], queries[:, early])
-    left = updates.shape[1] - after[~early][::-1]
-    second = growing_answers(vertices, updates[:, ::-1], left, queries[:, ~early][:, ::-1])
-    return np.concatenate([first, second[::-1]])
-
-
-def scipy_rate(vertices: int) -> float:
-    updates, rates = generate(vertices)[0], []
-    src, dst = updates[:, : updates.shape[1] // 2]
-    for _ in range(5):
-        began = time.perf_counter()
-        connected_components(
-            coo_array((np.ones(len(src), bool), (src, dst)), (vertices,) * 2), directed=False
-        )
-        rates.append(len(src) / (time.perf_counter() - began))
-    return statistics.median(rates)
+def generate(vertices: int) -> Stream:
+    rng, pairs = np.random.default_rng(1), np.array(np.triu_indices(vertices, 1))
+    return inserted_and_deleted(pairs[:, rng.permutation(pairs.shape[1])[: pairs.shape[1] // 4]], rng)
 
 
 class GibbTiers(LocalTiers):
@@ -96,7 +49,8 @@ def run(vertices: int, options: dict) -> dict:
         engine.Leader = gibb_leader
     updates, after, queries = generate(vertices)
     half = updates.shape[1] // 2
-    with DynamicGraph(max_vertices=4) as warm:  # loads the compiled kernels
+    options = {"engine": "cupcake"} | options
+    with DynamicGraph(options["engine"], max_vertices=4) as warm:  # loads the compiled kernels
         warm.insert(updates[0, :2], updates[1, :2])
         warm.connected(1, 2)
     answers, sizes, asking, single = np.zeros(len(after), bool), [], 0.0, []
@@ -125,6 +79,7 @@ def run(vertices: int, options: dict) -> dict:
 CASES = {
     "In process": {},
     "In process, well-formed": {"well_formed": True},
+    "dnd, for comparison": {"engine": "dnd"},
     "2 ranks": {"ranks": 2},
     "3 ranks": {"ranks": 3},
     "5 ranks": {"ranks": 5},
@@ -138,7 +93,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3, help="of the first case; the median is shown")
     parser.add_argument("--cases", type=int, default=len(CASES), help="run only the first few")
     options = parser.parse_args()
-    expected, peer = right_answers(options.vertices), in_fresh_process(scipy_rate, options.vertices)
+    stream = generate(options.vertices)
+    expected, peer = right_answers(stream), scipy_rate(stream)
     print(f"SciPy: {peer / 1e6:.1f} M edges/s. {len(expected):,} queries, {os.cpu_count()} cores.\n")
     print(
         "| Run | K updates/s (range) | Ratio to SciPy | Query in a burst, µs | One query, P50 and P99 µs ",

@@ -5,14 +5,15 @@ It removes that file first, unless it is a folder: then every attempt fails.
 
 import os
 import sys
+from functools import partial
 
 from pyflink.common import Types
 
 from edgetide.jobs.cli import main
-from edgetide.operators import window
+from edgetide.operators import dynamic, window
 
 
-def with_fault(edges, plan, real=window.window_messages, trigger=sys.argv[1]):
+def with_fault(real, edges, plan, trigger=sys.argv[1]):
     def fail_if_asked(message):
         if os.path.exists(trigger):
             if os.path.isfile(trigger):
@@ -24,5 +25,6 @@ def with_fault(edges, plan, real=window.window_messages, trigger=sys.argv[1]):
 
 
 if __name__ == "__main__":
-    window.window_messages = with_fault
+    window.window_messages = partial(with_fault, window.window_messages)
+    dynamic.dynamic_messages = partial(with_fault, dynamic.dynamic_messages)
     sys.exit(main(sys.argv[2:]))

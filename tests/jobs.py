@@ -10,12 +10,14 @@ import time
 import uuid
 from contextlib import closing, suppress
 from datetime import datetime
+from pathlib import Path
 
 import psutil
 import pyarrow.dataset
 from kafka import KafkaAdminClient, KafkaProducer
 
 EDGETIDE = [sys.executable, "-m", "edgetide"]
+FAULTY = [sys.executable, Path(__file__).with_name("faulty_job.py")]
 PATIENCE = 240
 
 

@@ -77,15 +77,15 @@ def windows(edges, size, slide):
 
 
 class Dynamic:
-    """A set of edges, searched from scratch after any change."""
+    """A set of edges, or a bag of them, searched from scratch after any change."""
 
-    def __init__(self):
-        self.edges, self._graph = set(), None
+    def __init__(self, parallel_edges=False):
+        self.edges, self._graph, self._parallel = Counter(), None, parallel_edges
         self.repeated_inserts = self.absent_deletes = self.changes = 0
 
     @property
     def graph(self):
-        self._graph = self._graph or Graph(list(self.edges))
+        self._graph = self._graph or Graph(list(self.edges.elements()))
         return self._graph
 
     def apply(self, op, a, b):
@@ -95,8 +95,8 @@ class Dynamic:
             return self.graph.connected(a, b)
         if a == b:
             return None
-        if ((a, b) in self.edges) != (op == "insert"):
-            self.edges ^= {(a, b)}
+        if (self._parallel or not self.edges[a, b]) if op == "insert" else self.edges[a, b]:
+            self.edges[a, b] += 1 if op == "insert" else -1
             self._graph, self.changes = None, self.changes + 1
         elif op == "insert":
             self.repeated_inserts += 1

@@ -101,7 +101,7 @@ def test_with_too_few_tiers_it_repairs_itself_or_stops_and_is_never_wrong():
     outcomes = set()
     for seed in range(60):
         records, twin = churn(seed, 8, 9, 60), naive.Dynamic()
-        graph = DynamicGraph(max_vertices=8, tiers=3, seed=seed)
+        graph = DynamicGraph("cupcake", max_vertices=8, tiers=3, seed=seed)
         try:
             for record in records:
                 assert graph.apply(*record).tolist() == twin.answers([record])
@@ -116,7 +116,7 @@ def test_with_too_few_tiers_it_repairs_itself_or_stops_and_is_never_wrong():
 
 def test_the_same_seed_gives_the_same_paths():
     def paths(seed):
-        graph = DynamicGraph(max_vertices=50, well_formed=True, seed=seed)
+        graph = DynamicGraph("cupcake", max_vertices=50, well_formed=True, seed=seed)
         graph.apply(*columns(churn(0, 50, 900, 700, faults=0)))
         return [graph.path("7", other) for other in range(100, 140)]
 
@@ -124,14 +124,14 @@ def test_the_same_seed_gives_the_same_paths():
 
 
 def test_the_guard_shortens_paths():
-    graph = DynamicGraph(max_vertices=100)
+    graph = DynamicGraph("cupcake", max_vertices=100)
     graph.insert(range(99), range(1, 100))
     graph.insert([0, 3], [99, 50])
     assert graph.path(99, 0) == ["99", "0"]
 
 
 def test_max_vertices_counts_those_present_at_once():
-    graph = DynamicGraph(max_vertices=4)
+    graph = DynamicGraph("cupcake", max_vertices=4)
     fresh = np.arange(40_000).reshape(-1, 2).repeat(2, axis=0) * 10**12
     graph.insert("a", "b")
     for part in np.split(fresh, 40):
@@ -144,7 +144,7 @@ def test_max_vertices_counts_those_present_at_once():
 
 
 def test_a_broken_promise_of_a_well_formed_stream_stops_it_where_it_shows():
-    graph = DynamicGraph(max_vertices=4, well_formed=True)
+    graph = DynamicGraph("cupcake", max_vertices=4, well_formed=True)
     graph.insert("a", "b")
     with pytest.raises(ValueError, match="deletes an edge that is absent"):
         graph.delete("a", "c")
@@ -166,4 +166,4 @@ def test_a_broken_promise_of_a_well_formed_stream_stops_it_where_it_shows():
 )
 def test_wrong_options(options, words):
     with pytest.raises(ValueError, match=words):
-        DynamicGraph(**options)
+        DynamicGraph(**{"engine": "cupcake"} | options)

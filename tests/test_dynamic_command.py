@@ -97,10 +97,15 @@ def test_ops_in_other_words_are_not_taken_for_inserts(cli, write):
         (["--op", "src"], "must be different columns"),
         (["--lateness", "1s"], "for Kafka input"),
         (["--ranks", 100], "at most 23"),
+        (["--engine", "dnd", "--ranks", 2], "are for the cupcake engine"),
+        (["--parallel-edges", "--well-formed"], "cannot have parallel edges"),
+        (["--memory-budget", "lots"], "is not a size"),
     ],
 )
 def test_wrong_calls_do_no_work(options, words, cli, write):
-    run = cli("dynamic", write("op,src,dst\n+,a,b\n+,c,d\n-,a,b\n+,e,f\n+,f,e\n"), *options)
+    run = cli(
+        "dynamic", write("op,src,dst\n+,a,b\n+,c,d\n-,a,b\n+,e,f\n+,f,e\n"), "--engine", "cupcake", *options
+    )
     assert (run.status, run.out) == (2, "")
     assert words in run.err.splitlines()[-1]
 
@@ -114,3 +119,36 @@ def test_ranks_without_the_extra_name_it(cli, write, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
     run = cli("dynamic", write("a b\n"), "--ranks", 2)
     assert (run.status, len(run.err.splitlines()), "mpi extra" in run.err) == (1, 1, True)
+
+
+def test_auto_says_what_it_chose_and_why(cli, write):
+    file = write("a b\n")
+    assert "the engine is dnd: it is exact" in cli("dynamic", file).err
+    assert "the engine is cupcake: it alone" in cli("dynamic", file, "--tiers", 30).err
+    assert "the engine is" not in cli("dynamic", file, "--engine", "stinger").err
+
+
+def test_parallel_edges_size_the_sketches(cli, write):
+    file = write("+ a b\n+ b a\n- a b\n+ c d\n? a b\n")
+    run = cli("dynamic", file, "--engine", "cupcake", "--parallel-edges", "--emit", "answers")
+    assert ([row["connected"] for row in run.rows], "at most 4 vertices" in run.err) == ([True], True)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        (["--edges", "1,600,000"], "Use --engine dnd"),
+        (["--edges", 10**11, "--vertices", 10**6, "--memory-budget", "100GB"], "cupcake --well-formed: it"),
+        (["--edges", 10**6, "--memory-budget", "1MB"], "No engine fits in 1 MB"),
+        (["--rate", 1000, "--window", "1h"], "3,600,000 edges a window"),
+    ],
+)
+def test_plan(options, advice, cli):
+    run = cli("plan", "--vertices", 100_000, *options)
+    assert (run.status, advice in run.out) == (0, True)
+
+
+@pytest.mark.parametrize("options", [[], ["--rate", 5], ["--edges", 46], ["--edges", "many"]])
+def test_a_plan_that_makes_no_sense_is_refused(options, cli):
+    run = cli("plan", "--vertices", 10, *options)
+    assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1)

@@ -23,7 +23,8 @@ from edgetide.core.options import DynamicOptions
 from edgetide.core.tally import Tally
 
 OTHER_WAYS = {
-    "cupcake": [{"well_formed": True}, {"ranks": 2}, {"ranks": 3, "well_formed": True}, {"ranks": 5}]
+    "stinger": [{"threads": 1}, {"threads": 3}],
+    "cupcake": [{"well_formed": True}, {"ranks": 2}, {"ranks": 3, "well_formed": True}, {"ranks": 5}],
 }
 WAYS = [
     pytest.param(
@@ -32,7 +33,10 @@ WAYS = [
         marks=[pytest.mark.mpi] * ("ranks" in way),
     )
     for engine in DYNAMIC_ENGINES
-    for way in ({"engine": engine} | options for options in [{}, *OTHER_WAYS.get(engine, [])])
+    for way in (
+        {"engine": engine} | options
+        for options in [{}, {"parallel_edges": True}, *OTHER_WAYS.get(engine, [])]
+    )
 ]
 
 
@@ -47,6 +51,10 @@ def graph(request):
         yield graph
 
 
+def twin_for(way):
+    return naive.Dynamic(way.get("parallel_edges", False))
+
+
 def faults(way):
     return 0 if way.get("well_formed") else 0.1
 
@@ -54,7 +62,7 @@ def faults(way):
 @pytest.mark.parametrize(("vertices", "edges"), [(3, 3), (12, 50), (80, 70), (40, 600)])
 def test_every_question_equals_the_twin(way, vertices, edges):
     for seed in range(1 if "ranks" in way else 6):
-        rng, twin, start = random.Random(seed), naive.Dynamic(), 0
+        rng, twin, start = random.Random(seed), twin_for(way), 0
         records = churn(seed, vertices, edges, 4000, faults(way))
         with DynamicGraph(**way, max_vertices=vertices, seed=seed) as graph:
             while part := records[start : (start := start + rng.choice([1, 3, 30, 300]))]:
@@ -84,7 +92,7 @@ def test_one_long_call_with_queries_all_through(way):
     for at in sorted([0, 2**14, 2**14, len(records), *rng.integers(0, len(records), 30)], reverse=True):
         records[at:at] = [("query", *pair) for pair in rng.integers(0, 420, (5, 2)).tolist()]
     with DynamicGraph(**way, max_vertices=420) as graph:
-        assert graph.apply(*columns(records)).tolist() == naive.Dynamic().answers(records)
+        assert graph.apply(*columns(records)).tolist() == twin_for(way).answers(records)
 
 
 def apply(graph, records):
@@ -94,7 +102,7 @@ def apply(graph, records):
 
 
 def test_a_snapshot_resumes_on_any_number_of_ranks(way):
-    records, twin, stored = churn(2, 60, 150, 4000, faults(way)), naive.Dynamic(), []
+    records, twin, stored = churn(2, 60, 150, 4000, faults(way)), twin_for(way), []
     for part, ranks in enumerate([None, way.get("ranks"), 4 if "ranks" in way else None, None]):
         options = DynamicOptions.of(**way | {"ranks": ranks}, max_vertices=60)
         with ExitStack() as stack:
@@ -106,9 +114,11 @@ def test_a_snapshot_resumes_on_any_number_of_ranks(way):
             stored = [to_ipc(segment, "zstd") for segment in graph.snapshot()]
 
 
-@pytest.mark.parametrize("well_formed", [False, True])
-def test_a_large_snapshot_comes_in_bounded_segments(well_formed):
-    options = DynamicOptions.of(max_vertices=12_000, well_formed=well_formed, tiers=20)
+@pytest.mark.parametrize(
+    "way", [*({"engine": name} for name in DYNAMIC_ENGINES), {"well_formed": True, "tiers": 20}], ids=str
+)
+def test_a_large_snapshot_comes_in_bounded_segments(way):
+    options = DynamicOptions.of(**way, max_vertices=12_000)
     codes = np.unique(np.random.default_rng(0).integers(0, 6000**2, 700_000))
     src = dst = pa.array([f"{number:0400}" for number in range(12_000)], pa.large_string())
     graph, copy = ChangingGraph(options), ChangingGraph(options)
@@ -130,14 +140,34 @@ def test_a_large_snapshot_comes_in_bounded_segments(well_formed):
         ({"seed": 1}, "seed 0, not 1"),
         ({"max_vertices": 9}, "max_vertices 8"),
         ({"well_formed": False}, "no edges"),
+        ({"engine": "dnd"}, "no edges"),
     ],
 )
 def test_saved_sketches_are_refused_by_an_engine_that_differs(change, words):
-    options = {"max_vertices": 8, "well_formed": True}
+    options = {"engine": "cupcake", "max_vertices": 8, "well_formed": True}
     graph = ChangingGraph(DynamicOptions.of(**options))
     apply(graph, [("insert", "a", "b")])
     with pytest.raises(ValueError, match=words):
         ChangingGraph(DynamicOptions.of(**options | change)).restore(graph.snapshot())
+
+
+@pytest.mark.parametrize("parallel_edges", [False, True])
+def test_a_snapshot_of_edges_resumes_on_any_engine(parallel_edges):
+    records, twin, stored = churn(3, 40, 90, 4000, faults=0.3), naive.Dynamic(parallel_edges), []
+    for part, engine in enumerate([*DYNAMIC_ENGINES, "dnd"]):
+        graph = ChangingGraph(DynamicOptions.of(engine, 40, parallel_edges=parallel_edges))
+        graph.restore(stored)
+        assert apply(graph, records[1000 * part :][:1000]) == twin.answers(records[1000 * part :][:1000])
+        assert graph.summary() == twin.graph.summary()
+        stored = list(graph.snapshot())
+
+
+@pytest.mark.parametrize("engine", DYNAMIC_ENGINES)
+def test_an_edge_stays_until_its_last_copy_is_deleted(engine):
+    graph = DynamicGraph(engine, max_vertices=2, parallel_edges=True)
+    graph.insert(["a", "b", "a"], ["b", "a", "b"])
+    assert graph.apply(list("-?-?-?-+?"), ["a"] * 9, ["b"] * 9).tolist() == [True, True, False, True]
+    assert (graph.repeated_inserts, graph.absent_deletes, graph.summary()["edges"]) == (0, 1, 1)
 
 
 def test_ids_and_columns_of_any_kind(graph):

@@ -10,7 +10,19 @@ import naive
 import psutil
 import pyarrow as pa
 import pytest
-from jobs import EDGETIDE, Process, Topic, alive, all_rows, finished, millis, ranks_under, skewed, stored
+from jobs import (
+    EDGETIDE,
+    FAULTY,
+    Process,
+    Topic,
+    alive,
+    all_rows,
+    finished,
+    millis,
+    ranks_under,
+    skewed,
+    stored,
+)
 from pyflink.common import Row, Types
 from pyflink.java_gateway import get_gateway
 from streams import as_csv, churn, with_times
@@ -33,10 +45,16 @@ def spread(records):
 def in_process(records, cli, write, folder, *extra):
     """Runs the file job into folder/file, and returns the options that it used."""
     watch = write("".join(f"{n},{n + 1}\n" for n in range(100, 110)))
-    options = ["--max-vertices", 60, "--every", "3s", "--watch", watch, *extra]
+    options = ["--engine", "cupcake", "--max-vertices", 60, "--every", "3s", "--watch", watch, *extra]
     assert cli("dynamic", write(as_csv(records)), *options, "--out", folder / "file").status == 0
     assert len(stored(folder / "file", "alerts")) > 50
     return options
+
+
+def send_up_to(topic, messages, time):
+    """A self-loop moves each partition's watermark, and changes nothing."""
+    loop = {"op": "insert", "src": 0, "dst": 0, "time": time}
+    topic.send([*messages, *[(partition, loop) for partition in range(3)] * 3])
 
 
 def assert_same_rows(folder):
@@ -80,23 +98,19 @@ def test_a_rank_that_is_killed_or_hangs_loses_no_update(mode, servers, cli, writ
     messages, third = list(spread(records)), len(records) // 3
     last = stored(tmp_path / "file", "summaries")["end"][-1].value
 
-    def send_up_to(part, time):  # a self-loop moves each partition's watermark, and changes nothing
-        loop = {"op": "insert", "src": 0, "dst": 0, "time": time}
-        topic.send([*part, *[(partition, loop) for partition in range(3)] * 3])
-
     with Process(
         [*EDGETIDE, "dynamic", topic.url, *options, "--ranks", 3, "--out", tmp_path / "flink"]
     ) as job:
         for start, fault in ((0, signal.SIGKILL), (third, signal.SIGSTOP)):
             reached = records[start + third][3]
-            send_up_to(messages[start : start + third], reached)
+            send_up_to(topic, messages[start : start + third], reached)
             job.until(lambda: job.out and millis(job.rows[-1]["end"]) > reached - 40_000)  # noqa: B023
             ranks = ranks_under(job.popen)
             ranks[-1].send_signal(fault)
             if fault == signal.SIGKILL:  # it is noticed with no record coming; the hang, with many
                 job.until(lambda: not alive(ranks))  # noqa: B023
                 job.until(lambda: len(ranks_under(job.popen)) == 3)
-        send_up_to(messages[2 * third :], last + 10_000)
+        send_up_to(topic, messages[2 * third :], last + 10_000)
         job.until(lambda: millis(job.rows[-1]["end"]) == last)
         assert not alive(ranks)
         assert job.interrupt() == 130
@@ -104,6 +118,28 @@ def test_a_rank_that_is_killed_or_hangs_loses_no_update(mode, servers, cli, writ
         assert not job.survivors()
     assert_same_rows(tmp_path)
     assert len(stored(tmp_path / "flink", "rejects")) == 0
+
+
+@pytest.mark.parametrize("engine", [["dnd", "--parallel-edges"], ["stinger"]], ids=lambda words: words[0])
+def test_exact_engines_lose_nothing_when_the_task_restarts(engine, servers, cli, write, tmp_path):
+    records, topic, trigger = (
+        with_times(churn(7, 60, 120, 45_000, 0.02)),
+        Topic(servers, 3),
+        tmp_path / "fail",
+    )
+    options = in_process(records, cli, write, tmp_path, "--engine", *engine)
+    messages, half = list(spread(records)), len(records) // 2
+    last = stored(tmp_path / "file", "summaries")["end"][-1].value
+    call = ["dynamic", topic.url, *options, "--emit", "summaries", "--idle-timeout", "10m"]
+    with Process([*FAULTY, trigger, *call, "--out", tmp_path / "flink"]) as job:
+        send_up_to(topic, messages[:half], records[half][3])
+        job.until(lambda: job.out and millis(job.rows[-1]["end"]) > records[half][3] - 40_000)
+        trigger.touch()
+        send_up_to(topic, messages[half:], last + 10_000)
+        job.until(lambda: millis(job.rows[-1]["end"]) == last)
+        assert not trigger.exists()
+        assert job.interrupt() == 130
+    assert_same_rows(tmp_path)
 
 
 @pytest.mark.parametrize(("timed", "message_format"), [(True, "arrow"), (False, "jsonl")])
@@ -141,8 +177,10 @@ def test_a_late_update_is_applied_and_reported_and_a_killed_job_leaves_no_rank(s
 def test_too_many_vertices_end_the_job_with_one_line(servers, cli):
     topic = Topic(servers)
     topic.send([(0, {"op": "insert", "src": n, "dst": n + 1}) for n in range(5)])
-    assert "set max_vertices" in cli("dynamic", topic.url).err
-    with Process([*EDGETIDE, "dynamic", topic.url, "--max-vertices", 3, "--bounded"]) as job:
+    assert "set max_vertices" in cli("dynamic", topic.url, "--engine", "cupcake").err
+    with Process(
+        [*EDGETIDE, "dynamic", topic.url, "--engine", "cupcake", "--max-vertices", 3, "--bounded"]
+    ) as job:
         assert job.wait() == 1
     assert job.err[-1].startswith("edgetide: error: more than 3 vertices would be present at once")
 
@@ -203,12 +241,15 @@ class SavedJob:
             while len(self.answers) < due and not result.done():
                 assert time.monotonic() < deadline
                 time.sleep(0.2)
+            if result.done():
+                result.result()
             # PyFlink's own stop_with_savepoint calls a Java method that no longer exists.
             form = get_gateway().jvm.org.apache.flink.core.execution.SavepointFormatType.CANONICAL
             is_last, place = self.sent == len(self.records), (self.folder / "saved").as_uri()
             self.saved = job._j_job_client.stopWithSavepoint(is_last, place, form).get()
         except BaseException:
-            job.cancel()
+            if not result.done():
+                job.cancel()
             raise
         result.result()
         return sum(file.stat().st_size for file in Path(self.saved.removeprefix("file:")).iterdir())
@@ -216,9 +257,29 @@ class SavedJob:
 
 @pytest.mark.parametrize(("mode", "well_formed"), [("process", False), ("thread", True)])
 def test_savepoints_stay_small_and_resume_on_other_ranks(mode, well_formed, environment, servers, tmp_path):
-    job, options = SavedJob(environment, servers, tmp_path), {"max_vertices": 30, "well_formed": well_formed}
+    job, options = (
+        SavedJob(environment, servers, tmp_path),
+        {"engine": "cupcake", "max_vertices": 30, "well_formed": well_formed},
+    )
     sizes = [job.run_a_third(mode, ranks=ranks, **options) for ranks in (2, 4, None)]
     assert job.answers == naive.Dynamic().answers(job.records)
-    assert max(sizes) < 500_000, "a log of the whole stream takes more than twice that"
+    assert sizes[-1] < 300_000, "a log of the whole stream takes several times that"
     with pytest.raises(Exception, match="Cannot map checkpoint/savepoint state"):
         job.start("thread" if mode == "process" else "process", **options).get_job_execution_result().result()
+
+
+def test_the_last_savepoint_outlives_a_budget_that_runs_out(environment, servers, tmp_path):
+    job = SavedJob(environment, servers, tmp_path)
+    job.run_a_third("thread", engine="dnd", memory_budget="8MB")
+    time_now = job.records[job.sent - 1][3]
+    fresh = {"op": ["insert"] * 20_000, "time": [time_now] * 20_000}
+    job.topic.send(
+        (0, to_ipc(pa.table(fresh | {"dst": [-n] * 20_000, "src": range(n << 20, (n << 20) + 20_000)})))
+        for n in range(1, 6)
+    )
+    answered = job.out.read_text()
+    with pytest.raises(Exception, match="the memory budget is 8 MB"):
+        job.run_a_third("thread", engine="dnd", memory_budget="8MB")
+    job.out.write_text(answered)  # this sink is not transactional
+    job.run_a_third("thread", engine="stinger")
+    assert job.answers == naive.Dynamic().answers(job.records)

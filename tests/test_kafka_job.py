@@ -5,19 +5,16 @@ import ipaddress
 import json
 import random
 import socket
-import sys
-from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from jobs import EDGETIDE, Process, Topic, finished, millis, skewed, stored
+from jobs import EDGETIDE, FAULTY, Process, Topic, finished, millis, skewed, stored
 from published import DATA, needs_data
 
 from edgetide.connectors.encoding import to_ipc
 
 pytestmark = pytest.mark.jvm
 
-FAULTY = [sys.executable, Path(__file__).with_name("faulty_job.py")]
 STREAMS = ("summaries", "answers", "alerts")
 START = 1_700_000_000
 

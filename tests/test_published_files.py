@@ -6,6 +6,7 @@ import random
 import sys
 from importlib import import_module
 
+import pyarrow.dataset
 import pytest
 from jobs import stored
 from published import DATA, SHARED, needs_data
@@ -77,11 +78,27 @@ def test_every_window_equals_the_reference(name, window, slide, cli, write, tmp_
     assert len(stored(tmp_path, "rejects")) == (31 if name == ETHEREUM else 0)
 
 
-def power_grid():
-    """Every line is inserted, and then deleted."""
-    rows = [line.split() for line in (DATA / "bcspwr10.mtx").read_text().splitlines() if line[0] != "%"][1:]
+def inserted_and_deleted(rows, run):
     rng = random.Random(1)
-    return with_queries([(op, *row) for op in ("insert", "delete") for row in rng.sample(rows, len(rows))])
+    return with_queries(
+        [(op, *row[:2]) for op in ("insert", "delete") for row in rng.sample(rows, len(rows))], run
+    )
+
+
+def matrix(name):
+    return [line.split() for line in (DATA / name).read_text().splitlines() if line[0] != "%"][1:]
+
+
+def power_grid():
+    return inserted_and_deleted(matrix("bcspwr10.mtx"), 100)
+
+
+def roads():
+    return inserted_and_deleted(matrix("road-luxembourg-osm.mtx"), 6000)
+
+
+def mathoverflow():
+    return inserted_and_deleted(plainly_read(MATH), 25_000)
 
 
 def contacts():
@@ -93,13 +110,13 @@ def contacts():
     return with_queries([event[1:] for event in sorted(events) for _ in range(1 + (rng.random() < 0.02))])
 
 
-def with_queries(updates):
+def with_queries(updates, length=100):
     """Most are about vertices of recent updates, so that both answers are common."""
     rng, records = random.Random(3), []
-    for start in range(0, len(updates), 100):
-        records += (run := updates[start : start + 100])
-        records += [("query", *rng.choice(run)[1:]) for _ in range(10)]
-        records += [("query", rng.choice(run)[1], rng.choice(run)[2]) for _ in range(30)]
+    for start in range(0, len(updates), length):
+        records += (run := updates[start : start + length])
+        records += [("query", *rng.choice(run)[1:]) for _ in range(length // 10)]
+        records += [("query", rng.choice(run)[1], rng.choice(run)[2]) for _ in range(3 * length // 10)]
     return records
 
 
@@ -122,3 +139,20 @@ def test_every_dynamic_answer_equals_the_reference(stream, cli, write, reference
         run = cli("dynamic", file, "--emit", "answers", *way)
         assert [row["connected"] for row in run.rows] == expected, way
         assert stream != contacts or ("repeated inserts" in run.err and "absent deletes" in run.err)
+
+
+@pytest.mark.parametrize("stream", [roads, mathoverflow])
+def test_the_exact_engines_equal_the_reference_on_larger_files(stream, cli, write, reference, tmp_path):
+    records = stream()
+    expected, file = list(reference.dynamic_answers(records)), write(as_csv(records))
+    assert min(expected.count(True), expected.count(False)) > 100
+    for engine in ("dnd", "stinger"):
+        assert (
+            cli("dynamic", file, "--engine", engine, "--every", 10**9, "--out", tmp_path / engine).status == 0
+        )
+        assert (
+            pyarrow.dataset.dataset(tmp_path / engine / "answers", format="arrow")
+            .to_table()["connected"]
+            .to_pylist()
+            == expected
+        )

@@ -21,7 +21,7 @@ RECORDS = churn(0, 20, 30, 600)
 def test_one_rank_a_tier_builds_the_same_forest_as_one_process():
     records, paths = churn(0, 8, 20, 150, faults=0), []
     for ranks in (None, 13):
-        with DynamicGraph(max_vertices=8, tiers=12, well_formed=True, ranks=ranks) as graph:
+        with DynamicGraph("cupcake", max_vertices=8, tiers=12, well_formed=True, ranks=ranks) as graph:
             assert graph.apply(*columns(records)).tolist() == naive.Dynamic().answers(records)
             assert len(ranks_under(psutil.Process())) == (ranks or 0)
             paths.append([graph.path(a, b) for _, a, b in records])

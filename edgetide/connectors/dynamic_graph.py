@@ -22,13 +22,16 @@ from edgetide.core.tally import Tally
 class DynamicGraph:
     """The connected components of a set of undirected edges, as they are inserted and deleted.
 
-    `max_vertices` bounds the vertices that are present at once, whatever their ids. `ranks` runs the
-    engine on that many MPI ranks, started with any `mpi_args`; use the graph in a `with` block then.
+    The engine is "dnd", "stinger" (on `threads`) or "cupcake". With `parallel_edges`, an edge stays until
+    its last copy is deleted. A graph that would outgrow its `memory_budget`, such as "2GB", stops first.
+
+    The other options are cupcake's. `max_vertices` bounds the vertices that are present at once. `ranks`
+    runs it on that many MPI ranks, started with any `mpi_args`; use the graph in a `with` block then.
     `well_formed` is your promise that no present edge is inserted, and no absent one deleted.
 
         ann --- bob -x- eve
 
-    >>> with DynamicGraph(max_vertices=100) as graph:
+    >>> with DynamicGraph() as graph:
     ...     graph.insert(["ann", "bob"], ["bob", "eve"])
     ...     before = graph.path("ann", "eve")
     ...     graph.delete("bob", "eve")
@@ -40,6 +43,9 @@ class DynamicGraph:
         self,
         engine: str = "auto",
         *,
+        parallel_edges: bool = False,
+        memory_budget: str | int | None = None,
+        threads: int | None = None,
         max_vertices: int | None = None,
         well_formed: bool = False,
         tiers: int | None = None,
@@ -47,7 +53,20 @@ class DynamicGraph:
         ranks: int | None = None,
         mpi_args: str | Sequence[str] = (),
     ) -> None:
-        options = DynamicOptions.of(engine, max_vertices, well_formed, tiers, seed, ranks, mpi_args)
+        options = DynamicOptions.of(
+            engine,
+            max_vertices,
+            well_formed,
+            tiers,
+            seed,
+            ranks,
+            mpi_args,
+            parallel_edges,
+            threads,
+            memory_budget,
+        )
+        self.engine = options.engine
+        """The engine in use, also where "auto" chose it."""
         self._ranks = RankGroup.of(options)
         self._graph, self._tally = ChangingGraph(options, self._ranks), Tally()
 

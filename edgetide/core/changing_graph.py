@@ -8,8 +8,10 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core.budget import Account, Budget
 from edgetide.core.columns import TEXT
 from edgetide.core.compiled import Array
+from edgetide.core.edge_copies import EdgeCopies, edge_codes
 from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine, Host, dynamic_engine
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.id_table import IdTable
@@ -19,9 +21,14 @@ from edgetide.core.tally import Tally
 
 
 class ChangingGraph:
-    def __init__(self, options: DynamicOptions, host: Host | None = None) -> None:
-        self._ids = IdTable()
-        self._working: DynamicEngine = dynamic_engine(options.engine)(options, host)
+    def __init__(
+        self, options: DynamicOptions, host: Host | None = None, budget: Budget | None = None
+    ) -> None:
+        dynamic_engine(options.engine).check(options)
+        self._account = Account(budget or Budget(options.memory_budget))
+        self._ids = IdTable(self._account)
+        self._copies = EdgeCopies(self._account) if options.parallel_edges else None
+        self._working: DynamicEngine = dynamic_engine(options.engine)(options, self._account, host)
         self._fault: str | None = None
         self._closed = False
 
@@ -43,7 +50,10 @@ class ChangingGraph:
         if len(loops := loops[ops[loops] != QUERY]):
             ops, a, b = (np.delete(column, loops) for column in (ops, a, b))
         try:
-            applied = engine.apply(ops, a, b, self._ids.slots)
+            if self._copies:
+                applied = self._copies.apply(engine, ops, a, b, self._ids.slots)
+            else:
+                applied = engine.apply(ops, a, b, self._ids.slots)
         except UsageError:
             raise
         except BaseException as error:  # also Ctrl-C, which leaves the updates half done
@@ -58,6 +68,7 @@ class ChangingGraph:
 
     def summary(self) -> dict[str, int]:
         (vertices, components, largest), edges = self._engine.counts()
+        edges += self._copies.extra if self._copies else 0
         return {"vertices": vertices, "edges": edges, "components": components, "largest": largest}
 
     def connected(self, a: pa.Array, b: pa.Array) -> Array:
@@ -76,13 +87,15 @@ class ChangingGraph:
         return self._ids.names(present), labels[present]
 
     def snapshot(self) -> Iterator[pa.Table]:
-        """The ids by number, then the engine's segments. The graph must not change meanwhile."""
+        """The ids by number, any extra copies, then the engine's segments. Make no update meanwhile."""
         slots, segments = self._engine.snapshot()
         numbers = np.flatnonzero(slots >= 0)
         names = self._ids.names(slots[numbers])
         pieces = 1 + (names.nbytes + numbers.nbytes) // SEGMENT_BYTES
         for rows in np.array_split(np.arange(len(numbers)), pieces):
             yield segment("ids", {"number": numbers[rows], "id": names.take(rows)}, numbers=len(slots))
+        if self._copies:
+            yield from self._copy_segments(self._copies, slots)
         yield from segments
 
     def restore(self, segments: Iterable[pa.Table]) -> None:
@@ -93,6 +106,11 @@ class ChangingGraph:
             if facts["kind"] == "ids":
                 slots = slots if len(slots) else np.full(facts["numbers"], -1, np.int32)
                 slots[table["number"].to_numpy()] = self._ids.assign(table["id"].combine_chunks().cast(TEXT))
+            elif facts["kind"] == "copies":
+                if self._copies is None:
+                    raise UsageError("the saved state has parallel edges; resume it with that option")
+                a, b, extras = (np.array(column) for column in table.columns)
+                self._copies.set(edge_codes(slots[a], slots[b]), extras)
             elif facts["kind"] == "edges":
                 a, b = (slots[ends].view(np.uint32) for ends in edges_in(table))
                 self._engine.apply(np.full(len(a), INSERT, np.int8), a, b, self._ids.slots)
@@ -103,7 +121,16 @@ class ChangingGraph:
         if not self._closed:
             self._closed, self._fault = True, "it is closed"
             self._working.close()
+            self._account.close()
             del self._working
+
+    def _copy_segments(self, copies: EdgeCopies, slots: Array) -> Iterator[pa.Table]:
+        number_of, (codes, extras) = np.zeros(self._ids.slots, np.int32), copies.listed()
+        number_of[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
+        for start in range(0, len(codes), SEGMENT_BYTES // 16):
+            part = slice(start, start + SEGMENT_BYTES // 16)
+            a, b = number_of[codes[part] >> 32], number_of[codes[part] & 0xFFFFFFFF]
+            yield segment("copies", {"src": a, "dst": b, "extra": extras[part]})
 
     def _all_labels(self) -> Array:
         return self._engine.labels(np.arange(self._ids.slots, dtype=np.int32))

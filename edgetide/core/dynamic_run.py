@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core.budget import Budget
 from edgetide.core.changing_graph import ChangingGraph
 from edgetide.core.compiled import Array
 from edgetide.core.engines import QUERY, Host
@@ -55,12 +56,13 @@ class DynamicRun:
         plan: DynamicPlan,
         key: str | None = None,
         host: Host | None = None,
+        budget: Budget | None = None,
         position: Position | None = None,
         connected: Iterable[Pair] = (),
     ) -> None:
         self._plan, self._key = plan, key
         self.position = position or Position()
-        self.graph = ChangingGraph(plan.options, host)
+        self.graph = ChangingGraph(plan.options, host, budget)
         self.rule = PairRule(plan.watch, connected)
         self.on_applied: Callable[[pa.Table], object] = len
         """Called with records, in their final order, once they are in the graph."""

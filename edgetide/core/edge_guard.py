@@ -39,6 +39,12 @@ def expect_edge(guard: Array, a: int, b: int) -> None:
 
 
 @kernel
+def has_each(guard: Array, a: Array, b: Array, found: Array) -> None:
+    for i in range(len(a)):
+        found[i] = a[i] != 0 and b[i] != 0 and has_edge(guard, a[i], b[i])
+
+
+@kernel
 def list_edges(guard: Array, word: int, codes: Array) -> tuple[int, int]:
     """Nearly fill `codes` with the edges from `word` on, in order. Returns their count and the next word."""
     count, high = 0, 1

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from edgetide.core.budget import Account
     from edgetide.core.compiled import Array
     from edgetide.core.options import DynamicOptions
 
 WINDOW_ENGINES = {"bic": "edgetide.core.bic.index:BicIndex"}
-DYNAMIC_ENGINES = {"cupcake": "edgetide.core.cupcake.engine:Cupcake"}
+DYNAMIC_ENGINES = {  # the fastest first
+    "dnd": "edgetide.core.dnd.engine:Dnd",
+    "stinger": "edgetide.core.stinger.engine:Stinger",
+    "cupcake": "edgetide.core.cupcake.engine:Cupcake",
+}
 
 OPS = ("insert", "delete", "query")
 INSERT, DELETE, QUERY = range(3)
@@ -56,6 +61,12 @@ class Applied(NamedTuple):
     repeated_inserts: int
     absent_deletes: int
 
+    @classmethod
+    def of(cls, ops: Array, answers: Array, inserts: int, deletes: int) -> Applied:
+        """From the numbers of inserts and of deletes that changed the graph."""
+        asked = ops.tobytes().count(INSERT)
+        return cls(answers, inserts + deletes, asked - inserts, len(ops) - len(answers) - asked - deletes)
+
 
 class Host(Protocol):
     def start(self, engine: str, *arguments: object) -> Any:
@@ -65,17 +76,30 @@ class Host(Protocol):
 class DynamicEngine(Protocol):
     """A set of edges."""
 
-    def __init__(self, options: DynamicOptions, host: Host | None) -> None: ...
+    is_sized_in_advance: ClassVar[bool]
+
+    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None: ...
 
     @staticmethod
     def check(options: DynamicOptions, here: bool = True) -> object:
         """Raise a UsageError if the engine cannot run like this, or not `here`. Nothing is allocated."""
+
+    @classmethod
+    def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
+        """Its memory at the peak, without the ids."""
+
+    @staticmethod
+    def snapshot_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
+        """Before compression, and without the ids."""
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         """Apply records in order. Only a query may have equal ends. Every slot is below `slots`.
 
         A UsageError leaves the graph as it was.
         """
+
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        """Whether each edge is present."""
 
     def labels(self, slots: Array) -> Array:
         """A number for each slot's component. It is -1 for an absent vertex, and for slot -1."""

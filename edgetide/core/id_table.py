@@ -22,6 +22,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgetide.core.budget import Account
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, load_word, mix, prefetch
 from edgetide.core.errors import EdgetideError
 
@@ -54,7 +55,8 @@ class Keys(NamedTuple):
 class IdTable:
     """Takes int64 or large_string Arrow arrays, with no nulls and no empty text."""
 
-    def __init__(self) -> None:
+    def __init__(self, account: Account | None = None) -> None:
+        self._account = account
         self._table = Table(
             np.zeros(16, ENTRY),
             np.zeros(64, np.int32),
@@ -121,10 +123,11 @@ class IdTable:
         keys = Keys(np.empty(count, np.int64), np.empty(count, np.int32), np.empty(count, np.int64), _NO_TEXT)
         if count == 0:
             return keys
-        buffers = [None if buffer is None else memoryview(buffer).toreadonly() for buffer in ids.buffers()]
-        if ids.type == pa.int64():
-            _integer_keys(np.frombuffer(buffers[1] or b"", np.int64, count, 8 * ids.offset), seed, keys)
+        if isinstance(ids, pa.Int64Array):
+            values = memoryview(ids.buffers()[1]).toreadonly()
+            _integer_keys(np.frombuffer(values, np.int64, count, 8 * ids.offset), seed, keys)
             return keys
+        buffers = [None if buffer is None else memoryview(buffer).toreadonly() for buffer in ids.buffers()]
         keys = keys._replace(text=np.frombuffer(buffers[2] or b"", np.uint8))
         _text_keys(np.frombuffer(buffers[1] or b"", np.int64, count + 1, 8 * ids.offset), seed, keys)
         return keys
@@ -134,16 +137,33 @@ class IdTable:
         if len(self) + count > _MOST_SLOTS:
             raise EdgetideError(f"a graph holds at most {_MOST_SLOTS:,} vertices; split it with a key")
         text = int(keys.lengths.sum()) + count if len(keys.text) else 0
-        self._table = self._table._replace(
-            ids=grown(self._table.ids, self.slots + count),
-            arena=grown(self._table.arena, self._arena_used + text),
-        )
+        if self.slots + count > len(self._table.ids):
+            self._table = self._table._replace(ids=self._grown("ids", self._table.ids, self.slots + count))
+        if self._arena_used + text > len(self._table.arena):
+            arena = self._grown("arena", self._table.arena, self._arena_used + text)
+            self._table = self._table._replace(arena=arena)
         if 2 * (len(self) + count) > len(self._table.entries):
             self._rehash(1 << (2 * (len(self) + count)).bit_length())
 
+    def _grown(self, part: str, array: Array, size: int) -> Array:
+        size = max(size, len(array) * 3 // 2)
+        self._hold(part, size * array.itemsize)
+        return grown(array, size)
+
+    def _hold(self, part: str, size: int) -> None:
+        if self._account:
+            self._account.hold(f"id table {part}", size, copied=True)
+
     def _rehash(self, size: int) -> None:
+        self._hold("entries", 2 * size * ENTRY.itemsize)  # with `direct`
         self._table = self._table._replace(entries=np.zeros(size, ENTRY), direct=np.zeros(4 * size, np.int32))
         _rehash(self._table, self.slots, np.empty(self.slots, np.int64))
+
+
+def bytes_for_ids(count: int, length: int) -> int:
+    """About what a table takes for `count` ids of `length` bytes that are not small integers."""
+    entries = 1 << (2 * count).bit_length()
+    return entries * ENTRY.itemsize + count * (ENTRY.itemsize + (length if length > 8 else 0))
 
 
 @inlined

@@ -15,6 +15,7 @@ from edgetide.core.errors import UsageError
 Duration = str | int | timedelta
 
 TIME_UNITS = ("s", "ms", "us", "ns")
+FASTEST = "it is exact, and the fastest on most measured streams, sparse or dense"
 _MILLISECONDS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _PART = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,9})?)\s*(ms|[wdhms])\s*")
 _LONGEST = 36_500 * _MILLISECONDS["d"]
@@ -34,6 +35,16 @@ def milliseconds(value: Duration, name: str, least: int = 1) -> int:
     if amount != int(amount) or not least <= amount <= _LONGEST:
         raise UsageError(f"{name} {value!r} must be whole milliseconds, from {least}ms to 100 years")
     return int(amount)
+
+
+def byte_size(value: str | int) -> int:
+    """Read a memory budget such as "500MB" or "2GiB", or a number of bytes."""
+    if isinstance(value, str):
+        match = re.fullmatch(r"\s*([0-9]{1,15}(?:\.[0-9]+)?)\s*([kmgt])(i?)b?\s*", value.lower())
+        if not match:
+            raise UsageError(f"the memory budget {value!r} is not a size; write it like 500MB or 2GiB")
+        value = int(float(match[1]) * (1024 if match[3] else 1000) ** (1 + "kmgt".index(match[2])))
+    return _whole(value, "the memory budget in bytes", 1, 2**62)
 
 
 def duration_text(amount: int) -> str:
@@ -80,13 +91,18 @@ class WindowOptions:
 
 @dataclass(frozen=True)
 class DynamicOptions:
-    engine: str = "cupcake"
+    engine: str = "dnd"
     max_vertices: int | None = None
     well_formed: bool = False
     tiers: int | None = None
     seed: int = 0
     ranks: int | None = None
     mpi_args: tuple[str, ...] = ()
+    parallel_edges: bool = False
+    threads: int | None = None
+    memory_budget: int | None = None
+    chosen_because: str | None = None
+    """Why "auto" took this engine."""
 
     @classmethod
     def of(
@@ -98,6 +114,9 @@ class DynamicOptions:
         seed: int = 0,
         ranks: int | None = None,
         mpi_args: str | Sequence[str] = (),
+        parallel_edges: bool = False,
+        threads: int | None = None,
+        memory_budget: str | int | None = None,
     ) -> DynamicOptions:
         _check_engine(engine, DYNAMIC_ENGINES)
         try:
@@ -106,14 +125,24 @@ class DynamicOptions:
             raise UsageError(f"the MPI arguments cannot be split into words: {error}") from None
         if words and ranks is None:
             raise UsageError("MPI arguments need a number of ranks")
+        if parallel_edges and well_formed:
+            raise UsageError("a well-formed stream repeats no insert, so it cannot have parallel edges")
+        reason = None
+        if engine == "auto":
+            sketches = ranks is not None or tiers is not None
+            engine, reason = ("cupcake", "it alone has ranks and tiers") if sketches else ("dnd", FASTEST)
         return cls(
-            cls.engine if engine == "auto" else engine,
+            engine,
             None if max_vertices is None else _whole(max_vertices, "max_vertices", 2, 2**29),
             bool(well_formed),
             None if tiers is None else _whole(tiers, "tiers", 2, 200),
             _whole(seed, "seed", 0, 2**63 - 1),
             None if ranks is None else _whole(ranks, "ranks", 2, 201),
             words,
+            bool(parallel_edges),
+            None if threads is None else _whole(threads, "threads", 1, 256),
+            None if memory_budget is None else byte_size(memory_budget),
+            reason,
         )
 
 

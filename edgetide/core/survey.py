@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.compiled import Array, kernel
+from edgetide.core.edge_copies import edge_codes
 from edgetide.core.engines import INSERT, QUERY
 from edgetide.core.id_table import IdTable
 
@@ -17,27 +18,30 @@ class Survey(NamedTuple):
     without_effect: int  # repeated inserts, and deletes of absent edges
 
     @classmethod
-    def of(cls, ops: Array, src: pa.Array, dst: pa.Array) -> Survey:
+    def of(cls, ops: Array, src: pa.Array, dst: pa.Array, parallel_edges: bool) -> Survey:
         ids = IdTable()
         a, b = ids.assign(src), ids.assign(dst)
         updates = (ops != QUERY) & (a != b)
         a, b, inserts = a[updates], b[updates], ops[updates] == INSERT
-        codes = np.maximum(a, b).astype(np.int64) << 32 | np.minimum(a, b)
-        edges = pa.array(codes).dictionary_encode()
-        present, degrees = np.zeros(len(edges.dictionary), bool), np.zeros(ids.slots, np.int32)
-        return cls(*_replay(inserts, a, b, edges.indices.to_numpy(), present, degrees))
+        edges = pa.array(edge_codes(a, b)).dictionary_encode()
+        copies, degrees = np.zeros(len(edges.dictionary), np.int64), np.zeros(ids.slots, np.int32)
+        return cls(
+            *_replay(
+                inserts, a, b, edges.indices.to_numpy(), copies, degrees, len(a) if parallel_edges else 1
+            )
+        )
 
 
 @kernel
 def _replay(
-    inserts: Array, a: Array, b: Array, edges: Array, present: Array, degrees: Array
+    inserts: Array, a: Array, b: Array, edges: Array, copies: Array, degrees: Array, most_copies: int
 ) -> tuple[int, int]:
     vertices = most = without_effect = 0
     for i in range(len(edges)):
-        if present[edges[i]] == inserts[i]:
+        if copies[edges[i]] == (most_copies if inserts[i] else 0):
             without_effect += 1
             continue
-        present[edges[i]] = inserts[i]
+        copies[edges[i]] += 1 if inserts[i] else -1
         for end in (a[i], b[i]):
             vertices += degrees[end] == 0
             degrees[end] += 1 if inserts[i] else -1

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from typing import NoReturn
+import re
+from typing import Any, NoReturn
 
 from edgetide import __version__
 from edgetide.core.engines import DYNAMIC_ENGINES, WINDOW_ENGINES
@@ -51,6 +52,8 @@ def parser() -> argparse.ArgumentParser:
     _engine_options(dynamic)
     _job_options(dynamic, updates=True)
 
+    _plan_options(command("plan", "the memory and checkpoint size of each engine, and which to use"))
+
     send = command("send", "send a file's edges to a topic, in order of time")
     send.add_argument("file", metavar="FILE")
     send.add_argument("url", metavar=_URL)
@@ -92,6 +95,12 @@ def _engine_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("engine")
     group.add_argument("--engine", choices=["auto", *DYNAMIC_ENGINES], default="auto")
     group.add_argument(
+        "--parallel-edges", action="store_true", help="count copies: an edge stays until its last is deleted"
+    )
+    group.add_argument("--memory-budget", metavar="SIZE", help="stop before the graphs pass it, such as 2GB")
+    group.add_argument("--threads", type=int, metavar="N", help="for stinger (default: one a core, up to 4)")
+    group = command.add_argument_group("the cupcake engine")
+    group.add_argument(
         "--max-vertices", type=int, metavar="V", help="the most present at once (default: what a file needs)"
     )
     group.add_argument(
@@ -105,6 +114,18 @@ def _engine_options(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--mpi-args", default="", metavar="WORDS", help='for mpiexec, such as --mpi-args="-f hosts.txt"'
     )
+
+
+def _plan_options(command: argparse.ArgumentParser) -> None:
+    def count(low: int, high: int) -> dict[str, Any]:
+        return {"type": lambda text: _between(low, high, re.sub("[,_]", "", text)), "metavar": "N"}
+
+    command.add_argument("--vertices", **count(2, 2**29), required=True, help="present at once")
+    command.add_argument("--edges", **count(1, 10**15), help="present at once, or in a window")
+    command.add_argument("--rate", **count(1, 10**9), help="edges a second, with --window")
+    command.add_argument("--window", metavar="DURATION", help="plan for a window job")
+    command.add_argument("--id-bytes", **count(1, 10**6), default=8, help="an id's length (default: 8)")
+    command.add_argument("--memory-budget", metavar="SIZE", help="such as 8GB (default: what is available)")
 
 
 def _field_options(command: argparse.ArgumentParser, updates: bool) -> None:

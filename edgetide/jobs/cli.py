@@ -61,6 +61,10 @@ def _run(arguments: Namespace) -> None:
             from edgetide.jobs.job_commands import dynamic
 
             dynamic(arguments, _fields(arguments))
+        case "plan":
+            from edgetide.jobs.plan import plan
+
+            plan(arguments)
         case "send":
             from edgetide.jobs.topic_tools import send
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from contextlib import closing
+from inspect import signature
 from typing import TYPE_CHECKING
 
 from edgetide.connectors.kafka import Topic
@@ -34,8 +35,6 @@ from edgetide.jobs.report import Report
 if TYPE_CHECKING:
     from edgetide.jobs.flink_job import TopicInput
 
-_ENGINE_OPTIONS = ("engine", "max_vertices", "well_formed", "tiers", "seed", "ranks", "mpi_args")
-
 
 def window(arguments: Namespace, fields: Fields) -> None:
     options = WindowOptions.of(arguments.window, arguments.slide, arguments.engine)
@@ -46,11 +45,13 @@ def window(arguments: Namespace, fields: Fields) -> None:
 
 
 def dynamic(arguments: Namespace, fields: Fields) -> None:
-    options = DynamicOptions.of(**{name: getattr(arguments, name) for name in _ENGINE_OPTIONS})
+    names = signature(DynamicOptions.of).parameters
+    options = DynamicOptions.of(**{name: getattr(arguments, name) for name in names})
+    engine = dynamic_engine(options.engine)
     if options.ranks:
         find_launcher(bool(options.mpi_args))
-    if options.max_vertices or Topic.is_url(arguments.input):  # a file can size the engine itself
-        dynamic_engine(options.engine).check(options)
+    if options.max_vertices or Topic.is_url(arguments.input) or not engine.is_sized_in_advance:
+        engine.check(options)  # otherwise the file sizes it first
     rules, source = _rules(arguments), _source(arguments, fields, dynamic=True)
     timed = fields.timed and not source.lacks("time")
     plan = DynamicPlan(options, Period.of(arguments.every, timed), timed, *rules)
@@ -62,6 +63,8 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
             say("warning: the partitions have no common order; keep records that depend on each other in one")
     if source.lacks("op"):
         say("no op was found, so records are inserts; --op names the field")
+    if options.chosen_because:
+        say(f"the engine is {options.engine}: {options.chosen_because}; --engine overrides that")
     _run(arguments, source, plan)
 
 

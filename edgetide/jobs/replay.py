@@ -59,10 +59,16 @@ def replay_updates(table: pa.Table, plan: DynamicPlan, report: Report) -> None:
                     bar.update(len(batch))
 
 
-def _engine_sizes(table: pa.Table, keys: list[tuple[str | None, Rows]], options: DynamicOptions) -> list[int]:
+def _engine_sizes(
+    table: pa.Table, keys: list[tuple[str | None, Rows]], options: DynamicOptions
+) -> list[int | None]:
     """Each key's max_vertices. The whole file is at hand, so every fault is found before any work is done."""
+    if not dynamic_engine(options.engine).is_sized_in_advance:
+        return [None] * len(keys)
     ops, src, dst = table["op"].to_numpy(), table["src"].chunk(0), table["dst"].chunk(0)
-    surveys = [Survey.of(ops[rows], src.take(rows), dst.take(rows)) for _, rows in keys]
+    surveys = [
+        Survey.of(ops[rows], src.take(rows), dst.take(rows), options.parallel_edges) for _, rows in keys
+    ]
     if options.well_formed and (idle := sum(survey.without_effect for survey in surveys)):
         raise UsageError(
             f"the file is not well-formed: it has {counted(idle, 'update')} that would insert a present "

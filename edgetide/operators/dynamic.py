@@ -10,6 +10,7 @@ from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext,
 
 from edgetide.connectors.mpi.group import RankGroup
 from edgetide.connectors.packer import Batch, user_key
+from edgetide.core.budget import Budget
 from edgetide.core.dynamic_run import DynamicPlan
 from edgetide.core.engines import dynamic_engine
 from edgetide.core.options import Duration, DynamicOptions, Period
@@ -31,6 +32,9 @@ def dynamic_connectivity(
     every: Duration | None = None,
     watch: Iterable[Any] = (),
     engine: str = "auto",
+    parallel_edges: bool = False,
+    memory_budget: str | int | None = None,
+    threads: int | None = None,
     max_vertices: int | None = None,
     well_formed: bool = False,
     tiers: int | None = None,
@@ -51,10 +55,21 @@ def dynamic_connectivity(
     `edges` and its fields are as for `window_connectivity`, with an `op`: "insert", "delete" or "query".
     Records apply in order of time once the watermark has passed them or, if not `timed`, as they come.
     `every` is a duration such as "1s", or a number of rows. The engine's options are `DynamicGraph`'s;
-    each subtask starts its own `ranks`, which all its keys share.
+    each subtask has its own `ranks` and `memory_budget`, which all its keys share.
     """
     timed = timed and getattr(edges, "timed", True)
-    options = DynamicOptions.of(engine, max_vertices, well_formed, tiers, seed, ranks, mpi_args)
+    options = DynamicOptions.of(
+        engine,
+        max_vertices,
+        well_formed,
+        tiers,
+        seed,
+        ranks,
+        mpi_args,
+        parallel_edges,
+        threads,
+        memory_budget,
+    )
     plan = DynamicPlan(options, Period.of(every, timed), timed, WatchList(watch))
     dynamic_engine(options.engine).check(options, here=False)
     fields = row_fields(timed, src=src, dst=dst, time=time, op=op, key=key)
@@ -71,7 +86,7 @@ class DynamicFunction(KeyedProcessFunction):
         self._plan = plan
         self._ranks: RankGroup | None = None
         self._runs: dict[str, StoredDynamicRun] = {}
-        self._next_check = 0
+        self._next_check, self._budget = 0, Budget(plan.options.memory_budget)
 
     def open(self, runtime_context: RuntimeContext) -> None:
         self._state = dynamic_state(runtime_context)
@@ -116,7 +131,9 @@ class DynamicFunction(KeyedProcessFunction):
     def _current_run(self, ctx: Any) -> StoredDynamicRun:
         """A timer may be the first thing after a restore."""
         if (key := ctx.get_current_key()) not in self._runs:
-            self._runs[key] = StoredDynamicRun(self._state, self._plan, user_key(key), self._ranks)
+            self._runs[key] = StoredDynamicRun(
+                self._state, self._plan, user_key(key), self._ranks, self._budget
+            )
         return self._runs[key]
 
     def _check_ranks(self, ctx: Any, due: int) -> None:

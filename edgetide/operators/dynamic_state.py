@@ -2,9 +2,10 @@
 
 The engine is only a cache: the graph is a snapshot plus the updates since. The snapshot is taken anew
 when the log outgrows it, so state follows the size of the graph, and not the length of the stream.
-Nothing in it depends on the number of ranks. Format 1, for each key, all as bytes:
+Nothing in it depends on the number of ranks, and only a snapshot of sketches on the engine.
+ Format 1, for each key, all as bytes:
 
-    edgetide.dynamic.position    JSON: version, every, timed, seed, and the fields of `Position`
+    edgetide.dynamic.position    JSON: version, every, timed, seed, parallel_edges, and `Position`
     edgetide.dynamic.connected   JSON: the watched pairs that were connected at the last evaluation
     edgetide.dynamic.snapshot    by serial number, Arrow IPC: the segments of `ChangingGraph.snapshot`
     edgetide.dynamic.log         the same: op, src and dst of the updates since, in the order applied
@@ -22,6 +23,7 @@ import pyarrow.compute as pc
 from pyflink.datastream import RuntimeContext
 
 from edgetide.connectors.encoding import from_ipc, to_ipc
+from edgetide.core.budget import Budget
 from edgetide.core.compiled import Array
 from edgetide.core.dynamic_run import DynamicPlan, DynamicRun, Position
 from edgetide.core.engines import QUERY, Host
@@ -41,12 +43,14 @@ def dynamic_state(context: RuntimeContext) -> KeyedState:
 class StoredDynamicRun:
     """The current key's run, resumed from state. Use it only while that key is current."""
 
-    def __init__(self, state: KeyedState, plan: DynamicPlan, key: str | None, host: Host | None) -> None:
+    def __init__(
+        self, state: KeyedState, plan: DynamicPlan, key: str | None, host: Host | None, budget: Budget
+    ) -> None:
         self._state, self._plan = state, plan
         self._snapshot, self._log, self._waiting = (
             state.maps[name] for name in ("snapshot", "log", "waiting")
         )
-        self.run = DynamicRun(plan, key, host, self._stored_position(), state.connected())
+        self.run = DynamicRun(plan, key, host, budget, self._stored_position(), state.connected())
         self.run.on_applied = self._note_applied
         self._connected = self.run.rule.connected
         self._snapshot_bytes = self._log_bytes = self._serial = 0
@@ -56,7 +60,7 @@ class StoredDynamicRun:
     def add(self, records: pa.Table) -> Array:
         """Returns the row numbers of late records."""
         if self._plan.timed and len(records):
-            self._waiting.put(self._serial, to_ipc(records))
+            self._waiting.put(self._serial, to_ipc(records, "lz4"))
             self._index_waiting(records, self._serial)
         return self.run.add(records)
 
@@ -64,6 +68,7 @@ class StoredDynamicRun:
         """Call it after `advance`, when no late record waits."""
         plan, position, rule = self._plan, self.run.position, self.run.rule
         settings = {"every": str(plan.period), "timed": plan.timed, "seed": plan.options.seed}
+        settings["parallel_edges"] = plan.options.parallel_edges
         self._state.set_position(settings | asdict(position))
         if (rule.connected != self._connected).any():
             self._state.set_connected(rule.connected_pairs())
@@ -118,5 +123,10 @@ class StoredDynamicRun:
             raise EdgetideError(
                 f"the saved state is evaluated every {record['every']}, on records "
                 f"{'with' if record['timed'] else 'without'} a time; resume it like that"
+            )
+        if record["parallel_edges"] != self._plan.options.parallel_edges:
+            raise EdgetideError(
+                f"the saved state is {'with' if record['parallel_edges'] else 'without'} parallel edges; "
+                "resume it like that"
             )
         return Position(**{field.name: record[field.name] for field in fields(Position)})

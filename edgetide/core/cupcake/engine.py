@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core.budget import Account
 from edgetide.core.compiled import Array
 from edgetide.core.cupcake.leader import Leader
 from edgetide.core.cupcake.shape import Shape
-from edgetide.core.edge_guard import guard_words, list_edges, shorten
-from edgetide.core.engines import DELETE, INSERT, Applied, Counts, Host
+from edgetide.core.edge_guard import guard_words, has_each, list_edges, shorten
+from edgetide.core.engines import Applied, Counts, Host
 from edgetide.core.errors import UsageError
 from edgetide.core.memory import available_bytes, size_text
 from edgetide.core.options import DynamicOptions
@@ -24,8 +25,11 @@ _FIXED_BYTES = 4 << 20
 
 
 class Cupcake:
-    def __init__(self, options: DynamicOptions, host: Host | None) -> None:
+    is_sized_in_advance = True
+
+    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
         self._options, self._shape = options, self.check(options)
+        account.hold("sketches", _bytes_needed(self._shape, options))
         self._seats = Seats.of(self._shape.vertices, guarded=not options.well_formed)
         self._leader: Leader = host.start("cupcake", self._shape) if host else Leader(self._shape)
 
@@ -46,6 +50,15 @@ class Cupcake:
             )
         return shape
 
+    @classmethod
+    def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
+        return _bytes_needed(Shape.of(vertices, options.tiers), options)
+
+    @staticmethod
+    def snapshot_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
+        shape = Shape.of(vertices, options.tiers)
+        return vertices * (16 + 8 * shape.tiers * shape.words) if options.well_formed else 8 * edges
+
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._seats = self._seats.with_slots(slots)
         status, _, admitted = admit(self._seats, ops, src, dst)
@@ -62,9 +75,13 @@ class Cupcake:
                 "run again without that option"
             )
         answers = self._leader.run(admitted.codes, admitted.deletes, admitted.queries)
-        changes, deletes = len(admitted.codes), int(np.count_nonzero(admitted.deletes))
-        asked = [int(np.count_nonzero(ops == op)) for op in (INSERT, DELETE)]
-        return Applied(answers, changes, asked[0] - (changes - deletes), asked[1] - deletes)
+        deletes = int(np.count_nonzero(admitted.deletes))
+        return Applied.of(ops, answers, len(admitted.codes) - deletes, deletes)
+
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        self._seats, found = self._seats.with_slots(slots), np.empty(len(a), bool)
+        has_each(self._seats.guard, self._seats.seat_of[a], self._seats.seat_of[b], found)
+        return found
 
     def labels(self, slots: Array) -> Array:
         seat_of = self._seats.seat_of

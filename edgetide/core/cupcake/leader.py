@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from edgetide.core.compiled import Array
+from edgetide.core.component_sizes import largest
 from edgetide.core.cupcake import speculation, top_tier
 from edgetide.core.cupcake.messages import ORDER, REPORT
 from edgetide.core.cupcake.shape import BATCH, Shape
@@ -79,7 +80,7 @@ class Leader:
 
     def sizes(self) -> tuple[int, int]:
         """The number of the forest's edges, and of the largest component's vertices."""
-        return int(self.forest.state["edges"][0]), top_tier.largest(self.forest.state, self.forest.sizes)
+        return int(self.forest.state["edges"][0]), largest(self.forest.sizes)
 
     def path(self, src: int, dst: int) -> Array:
         path = np.empty(self._shape.vertices, np.uint32)

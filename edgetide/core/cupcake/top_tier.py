@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.compiled import Array, called, inlined, kernel, mix
+from edgetide.core.component_sizes import note_merge, note_split
 from edgetide.core.cupcake import euler_tour, link_cut
 from edgetide.core.cupcake.euler_tour import TREE_EDGE
 from edgetide.core.cupcake.skip_list import root_of
 from edgetide.core.edge_codes import edge_code, ends_of
 
 ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
-STATE = np.dtype([("edges", np.int64), ("ceiling", np.int64)])  # no component is larger than the ceiling
+STATE = np.dtype([("edges", np.int64)])
 
 
 class Forest(NamedTuple):
@@ -28,7 +29,7 @@ class Forest(NamedTuple):
     by_code: Array  # open addressing, from an edge's code to its number
     tours: Array
     paths: Array
-    sizes: Array  # how many components have each size
+    sizes: Array
 
     @classmethod
     def of(cls, vertices: int, fan_out: float) -> Forest:
@@ -73,11 +74,9 @@ def link(forest: Forest, code: int, level: int) -> int:
     edge, entry = forest.edges[number], forest.by_code[_place(forest.by_code, code)]
     edge.src, edge.dst, edge.level, entry.code, entry.edge = src, dst, level, code, number
     link_cut.attach(forest.paths, len(forest.edges) + number, level << 32 | number, src, dst)
-    forest.sizes[tours[root_of(tours, src)].weight] -= 1
-    forest.sizes[tours[root_of(tours, dst)].weight] -= 1
-    size = tours[euler_tour.link(tours, number, src, dst)].weight
-    forest.sizes[size] += 1
-    state.edges, state.ceiling = state.edges + 1, max(state.ceiling, size)
+    note_merge(forest.sizes, tours[root_of(tours, src)].weight, tours[root_of(tours, dst)].weight)
+    euler_tour.link(tours, number, src, dst)
+    state.edges += 1
     return number
 
 
@@ -86,9 +85,8 @@ def cut(forest: Forest, number: int) -> None:
     state, tours, edge = forest.state[0], forest.tours, forest.edges[number]
     _unindex(forest.by_code, edge_code(edge.src, edge.dst))
     link_cut.detach(forest.paths, len(forest.edges) + number, edge.src, edge.dst)
-    forest.sizes[tours[root_of(tours, edge.src)].weight] -= 1
-    for root in euler_tour.cut(tours, number):
-        forest.sizes[tours[root].weight] += 1
+    one, other = euler_tour.cut(tours, number)
+    note_split(forest.sizes, tours[one].weight, tours[other].weight)
     edge.level = 0
     state.edges -= 1
     forest.numbers[state.edges] = number
@@ -127,14 +125,6 @@ def link_each(forest: Forest, codes: Array, levels: Array) -> None:
 def label_each(tours: Array, vertices: Array, labels: Array) -> None:
     for i in range(len(vertices)):
         labels[i] = root_of(tours, vertices[i]) if vertices[i] else -1
-
-
-@kernel
-def largest(state: Array, sizes: Array) -> int:
-    """The size of the largest component that has an edge."""
-    while state[0].ceiling > 1 and sizes[state[0].ceiling] == 0:
-        state[0].ceiling -= 1
-    return state[0].ceiling if state[0].ceiling > 1 else 0
 
 
 @kernel

@@ -1,0 +1,37 @@
+"""A limit on the memory that graphs hold. Each part of a graph asks before it grows."""
+
+from __future__ import annotations
+
+from edgetide.core.errors import EdgetideError
+from edgetide.core.memory import size_text
+
+
+class Budget:
+    """Shared by all the graphs of a job, or of one operator subtask."""
+
+    def __init__(self, limit: int | None) -> None:
+        self.limit, self.held = limit, 0
+
+
+class Account:
+    """What one graph holds of a budget, part by part."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._parts: dict[str, int] = {}
+
+    def hold(self, part: str, size: int, copied: bool = False) -> None:
+        """A part is about to take `size` bytes. If it is `copied`, its old ones are needed meanwhile."""
+        budget, before = self._budget, self._parts.get(part, 0)
+        peak = budget.held + size - (0 if copied else before)
+        if budget.limit is not None and peak > budget.limit:
+            raise EdgetideError(
+                f"the graph needs {size_text(peak)} to go on, and the memory budget is "
+                f"{size_text(budget.limit)}; raise memory_budget (--memory-budget)"
+            )
+        budget.held += size - before
+        self._parts[part] = size
+
+    def close(self) -> None:
+        self._budget.held -= sum(self._parts.values())
+        self._parts.clear()

@@ -1,0 +1,196 @@
+"""Each vertex's neighbours, in whichever of three forms suits their number. All lie in one arena.
+
+    list     up to 16 of them, side by side
+    hashed   open addressing, at most 3/4 full; 0 is a free place
+    bitmap   a bit for each vertex, once that is no larger. Its `capacity` is negative
+
+Adding, finding or removing a neighbour takes O(1), amortised, also at a hub. A block shrinks when it
+is under an eighth full, so a scan takes O(degree). Each block follows two words, its owner and its
+length. New ones go at the end of the arena, and `compact` closes the gaps that the old ones leave.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgetide.core.compiled import Array, called, inlined, kernel, leading_zeros, prefetch, unsigned
+
+HEAD = np.dtype([("start", np.int64), ("degree", np.int32), ("capacity", np.int32)])
+SPACE = np.dtype([("used", np.int64), ("live", np.int64), ("vertices", np.int64)])
+HEADER, _SHORTEST, _LONGEST_LIST = 2, 4, 16
+
+
+@inlined
+def room_needed(heads: Array, a: int, b: int) -> int:
+    """The most words that one update can take."""
+    return 3 * (heads[a].degree + heads[b].degree) + 4 * _LONGEST_LIST
+
+
+@kernel
+def capacity_for(degree: int, vertices: int) -> int:
+    listed = _SHORTEST
+    while degree > (listed if listed <= _LONGEST_LIST else listed * 3 // 4):
+        listed *= 2
+    words = (vertices + 31) // 32
+    step = 1 << max(0, 60 - leading_zeros(words))  # so that a bitmap is not made anew for each new vertex
+    words = (words + step - 1) // step * step
+    return -words if words <= listed else listed
+
+
+@inlined
+def _home(neighbour: int, capacity: int) -> int:
+    return int((np.int64(neighbour) * 0x9E3779B1 & 0xFFFFFFFF) * capacity >> 32)
+
+
+@inlined
+def expect(heads: Array, arena: Array, vertex: int, neighbour: int) -> None:
+    start, capacity = heads[vertex].start, heads[vertex].capacity
+    hashed = _home(neighbour, capacity) if capacity > _LONGEST_LIST else 0
+    prefetch(arena, start + ((neighbour - 1) >> 5 if capacity < 0 else hashed))
+
+
+@inlined
+def _place(head: np.record, arena: Array, neighbour: int) -> int:
+    """In a list or a hashed block: the neighbour's place, or else the one that it would take."""
+    if head.capacity <= _LONGEST_LIST:
+        place = head.degree + 0
+        for at in range(head.degree):
+            place = at if arena[head.start + at] == neighbour else place
+        return place
+    home = _home(neighbour, head.capacity)
+    while arena[head.start + home] != neighbour and arena[head.start + home] != 0:
+        home = (home + 1) & (head.capacity - 1)
+    return home
+
+
+@inlined
+def contains(heads: Array, arena: Array, vertex: int, neighbour: int) -> bool:
+    head, bit = heads[vertex], neighbour - 1
+    if head.capacity < 0:
+        return bit >> 5 < -head.capacity and np.int64(arena[head.start + (bit >> 5)]) >> (bit & 31) & 1 == 1
+    place = _place(head, arena, neighbour)
+    return place < head.capacity and arena[head.start + place] == neighbour
+
+
+@inlined
+def add(heads: Array, arena: Array, space: Array, vertex: int, neighbour: int) -> None:
+    """The neighbour is not there yet."""
+    head = heads[vertex]
+    if head.capacity < 0:
+        fits = (neighbour - 1) >> 5 < -head.capacity
+    else:
+        fits = head.degree < (head.capacity if head.capacity <= _LONGEST_LIST else head.capacity * 3 // 4)
+    if not fits:
+        _reshape(heads, arena, space, unsigned(vertex), head.degree + 1)
+    _put(head, arena, neighbour)
+
+
+@inlined
+def _put(head: np.record, arena: Array, neighbour: int) -> None:
+    if head.capacity < 0:
+        arena[head.start + ((neighbour - 1) >> 5)] |= 1 << ((neighbour - 1) & 31)
+    elif head.capacity <= _LONGEST_LIST:
+        arena[head.start + head.degree] = neighbour
+    else:
+        arena[head.start + _place(head, arena, neighbour)] = neighbour
+    head.degree += 1
+
+
+@inlined
+def remove(heads: Array, arena: Array, space: Array, vertex: int, neighbour: int) -> None:
+    """The neighbour is there."""
+    head = heads[vertex]
+    if head.capacity < 0:
+        arena[head.start + ((neighbour - 1) >> 5)] ^= 1 << ((neighbour - 1) & 31)
+    elif head.capacity <= _LONGEST_LIST:
+        last = head.start + head.degree - 1
+        arena[head.start + _place(head, arena, neighbour)] = arena[last]
+        arena[last] = 0
+    else:
+        _close_gap(arena, head.start, head.capacity, _place(head, arena, neighbour))
+    head.degree -= 1
+    if head.degree == 0 or abs(head.capacity) > max(8 * head.degree, _LONGEST_LIST):
+        _reshape(heads, arena, space, unsigned(vertex), head.degree + 0)
+
+
+@inlined
+def _close_gap(arena: Array, start: int, capacity: int, gap: int) -> None:
+    """Move back each later entry of the run that a probe would otherwise stop short of."""
+    mask = capacity - 1
+    place = (gap + 1) & mask
+    while arena[start + place] != 0:
+        if (place - _home(arena[start + place], capacity)) & mask >= (place - gap) & mask:
+            arena[start + gap], gap = arena[start + place], place
+        place = (place + 1) & mask
+    arena[start + gap] = 0
+
+
+@inlined
+def next_neighbour(arena: Array, start: int, capacity: int, cursor: int) -> tuple[int, int]:
+    """A neighbour, or 0 after the last, and the cursor to go on from. A scan begins at cursor 0."""
+    while cursor < capacity:
+        cursor += 1
+        if arena[start + cursor - 1] != 0:
+            return unsigned(arena[start + cursor - 1]), cursor
+    while cursor >> 5 < -capacity:
+        bits = np.int64(arena[start + (cursor >> 5)]) >> (cursor & 31)
+        if bits:
+            cursor += 64 - leading_zeros(int(bits & -bits))
+            return unsigned(cursor), cursor
+        cursor = (cursor | 31) + 1
+    return unsigned(0), cursor
+
+
+@called
+def _reshape(heads: Array, arena: Array, spaces: Array, vertex: int, degree: int) -> None:
+    head, space = heads[vertex], spaces[0]
+    start, capacity = head.start, head.capacity
+    head.degree, head.capacity = 0, capacity_for(degree, space.vertices) if degree else 0
+    if head.capacity:
+        length = abs(head.capacity)
+        arena[space.used], arena[space.used + 1], head.start = vertex, length, space.used + HEADER
+        for word in range(head.start, head.start + length):
+            arena[word] = 0
+        space.used += HEADER + length
+        space.live += HEADER + length
+    if capacity:
+        neighbour, cursor = next_neighbour(arena, start, capacity, 0)
+        while neighbour:
+            _put(head, arena, neighbour)
+            neighbour, cursor = next_neighbour(arena, start, capacity, cursor)
+        arena[start - HEADER] = 0
+        space.live -= HEADER + abs(capacity)
+
+
+@kernel
+def compact(heads: Array, arena: Array, space: Array) -> None:
+    at = used = 0
+    while at < space[0].used:
+        owner, length = arena[at], HEADER + np.int64(arena[at + 1])
+        if owner:
+            heads[owner].start = used + HEADER
+            for word in range(length if used < at else 0):
+                arena[np.uint64(used + word)] = arena[np.uint64(at + word)]
+            used += int(length)
+        at += int(length)
+    space[0].used = used
+
+
+@kernel
+def contains_each(heads: Array, arena: Array, a: Array, b: Array, found: Array) -> None:
+    for i in range(len(a)):
+        found[i] = contains(heads, arena, a[i] + 1, b[i] + 1)
+
+
+@kernel
+def list_edges(heads: Array, arena: Array, start: int, stop: int, codes: Array) -> int:
+    count = 0
+    for vertex in range(start, stop):
+        head = heads[vertex]
+        neighbour, cursor = next_neighbour(arena, head.start, head.capacity, 0)
+        while neighbour:
+            if neighbour < vertex:
+                codes[count] = (vertex - 1) << 32 | (neighbour - 1)
+                count += 1
+            neighbour, cursor = next_neighbour(arena, head.start, head.capacity, cursor)
+    return count

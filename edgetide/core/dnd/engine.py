@@ -1,0 +1,84 @@
+"""DND-Trees as a dynamic engine. It grows as it needs to."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from edgetide.core.budget import Account
+from edgetide.core.compiled import Array
+from edgetide.core.dnd import adjacency, index
+from edgetide.core.dnd.adjacency import HEAD, HEADER, SPACE
+from edgetide.core.dnd.ds_tree import NODE
+from edgetide.core.dnd.id_tree import BRANCH
+from edgetide.core.engines import QUERY, Applied, Host
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, extended
+from edgetide.core.options import DynamicOptions
+from edgetide.core.regions import Region
+
+STATE = np.dtype(TOTALS)
+_BY_VERTEX = (HEAD, BRANCH, NODE, np.uint32, np.int32, np.int64, np.uint32)
+_SLACK = 1.5  # the arena's size over its live blocks', after a compaction
+
+
+class Dnd(ExactEngine):
+    vertex_bytes = sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
+
+    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
+        super().__init__(account)
+        self._arena = Region()
+        by_vertex = (np.zeros(0, kind) for kind in _BY_VERTEX)
+        self.index = index.Index(np.zeros(1, STATE), np.zeros(1, SPACE), self._arena.words, *by_vertex)
+        self._reserve(1)
+
+    @classmethod
+    def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
+        words = expected_over_degrees(
+            lambda degree: HEADER + abs(adjacency.capacity_for(degree, vertices)), vertices, edges
+        )
+        return math.ceil(vertices * (cls._peak_vertex_bytes() + 4 * words * (1 + _SLACK) / 2))
+
+    def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
+        self._reserve(slots)
+        self.index.space["vertices"] = slots
+        answers, row = np.empty(np.count_nonzero(ops == QUERY), bool), 0
+        while True:
+            row, words = index.apply(self.index, ops, src, dst, row, answers)
+            if not words:
+                return self._applied(ops, answers)
+            self._make_room(words)
+
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        self._reserve(slots)
+        found = np.empty(len(a), bool)
+        adjacency.contains_each(self.index.heads, self.index.arena, a, b, found)
+        return found
+
+    def labels(self, slots: Array) -> Array:
+        labels = np.empty(len(slots), np.int32)
+        index.label_each(self.index.nodes, self.index.node_of, slots, labels)
+        return labels
+
+    def path(self, a: int, b: int) -> Array:
+        return self.index.queue[: index.list_path(self.index.tree, a + 1, b + 1, self.index.queue)] - 1
+
+    def _make_room(self, words: int) -> None:
+        adjacency.compact(self.index.heads, self.index.arena, self.index.space)
+        size = int(_SLACK * self.index.space["live"][0]) + 2 * words + 1024
+        if size > len(self._arena.words):
+            self._account.hold("edges", 4 * size)
+            self._arena.grow(size)
+            self.index = self.index._replace(arena=self._arena.words)
+
+    def _totals(self) -> tuple[Array, Array, Array]:
+        return self.index.state, self.index.sizes, self.index.heads["degree"]
+
+    def _add_vertices(self, start: int, stop: int) -> None:
+        for name in index.Index._fields[-len(_BY_VERTEX) :]:  # one at a time, so that the old one can go
+            self.index = self.index._replace(**{name: extended(getattr(self.index, name), stop)})
+        self.index.tree["size"][start:] = 1
+        self.index.node_of[start:] = np.arange(start, stop)
+
+    def _list_edges(self, start: int, stop: int, codes: Array) -> int:
+        return adjacency.list_edges(self.index.heads, self.index.arena, start, stop, codes)

@@ -1,0 +1,113 @@
+"""The ID-Tree (section 4): a spanning tree of each component, kept as a parent and a subtree size.
+
+Each operation takes O(depth), and none recurses: the trees of a road network are thousands deep.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgetide.core.compiled import Array, called, inlined, unsigned
+from edgetide.core.dnd.adjacency import next_neighbour
+
+BRANCH = np.dtype([("parent", np.uint32), ("size", np.int32)])
+
+
+@inlined
+def root_and_depth(tree: Array, vertex: int) -> tuple[int, int]:
+    depth = 0
+    while tree[vertex].parent:
+        vertex, depth = tree[vertex].parent, depth + 1
+    return vertex, depth
+
+
+@inlined
+def reroot(tree: Array, vertex: int, total: int) -> None:
+    """Turn a tree of `total` vertices so that `vertex` is its root."""
+    below, size = unsigned(0), total + 0
+    while vertex:
+        branch = tree[vertex]
+        above, rest = branch.parent, total - branch.size
+        branch.parent, branch.size = below, size
+        vertex, below, size = above, vertex, rest
+
+
+@inlined
+def link(tree: Array, child: int, parent: int, root: int) -> int:
+    """Hang the tree rooted at `child` below `parent`, and return the root of the whole.
+
+    The centroid heuristic: the first vertex on the way up that holds over half the tree becomes its root.
+    """
+    added, total, centroid = tree[child].size, tree[child].size + tree[root].size, unsigned(0)
+    tree[child].parent = parent
+    while parent:
+        tree[parent].size += added
+        if not centroid and 2 * tree[parent].size > total:
+            centroid = parent
+        parent = tree[parent].parent
+    if centroid != root:
+        reroot(tree, centroid, total)
+    return centroid
+
+
+@inlined
+def unlink(tree: Array, child: int) -> int:
+    """Cut a subtree off, and return the root of the rest."""
+    above, size = tree[child].parent, tree[child].size
+    tree[child].parent, root = 0, above
+    while above:
+        tree[above].size -= size
+        root, above = above, tree[above].parent
+    return root
+
+
+@called
+def shorten(tree: Array, deep: int, shallow: int, gap: int, root: int) -> int:
+    """The depth heuristic: a new edge takes half of the longer way up in under its shallow end."""
+    top = deep
+    for _ in range(1, (gap + 1) // 2):
+        top = tree[top].parent
+    unlink(tree, top)
+    reroot(tree, deep, tree[top].size)
+    return link(tree, deep, shallow, root)
+
+
+@called
+def find_replacement(
+    tree: Array, heads: Array, arena: Array, seen: Array, queue: Array, root: int, stamp: int
+) -> tuple[int, int]:
+    """The first edge found that leaves a tree, inner end first. If there is none, `queue` lists the tree.
+
+    `seen` marks vertices known to be inside, so that none is climbed through twice.
+    """
+    queue[0], seen[root], done, count = root, stamp, 0, 1
+    while done < count:
+        vertex = queue[done]
+        done, head = done + 1, heads[vertex]
+        neighbour, cursor = next_neighbour(arena, head.start, head.capacity, 0)
+        while neighbour:
+            if tree[neighbour].parent == vertex:
+                queue[count], seen[neighbour] = neighbour, stamp
+                count += 1
+            else:
+                above = neighbour
+                while above and seen[above] != stamp:
+                    seen[above], above = stamp, tree[above].parent
+                if not above:
+                    return vertex, neighbour
+            neighbour, cursor = next_neighbour(arena, head.start, head.capacity, cursor)
+    return unsigned(0), unsigned(0)
+
+
+@inlined
+def list_path(tree: Array, a: int, b: int, out: Array) -> int:
+    """Write the vertices from `a` to `b`, which are in one tree, and return their number."""
+    top_a, top_b, up, down = a, b, 0, 0
+    while top_a != top_b:  # the smaller subtree cannot hold the other vertex
+        if tree[top_a].size <= tree[top_b].size:
+            out[up], top_a, up = top_a, tree[top_a].parent, up + 1
+        else:
+            top_b, down = tree[top_b].parent, down + 1
+    for at in range(up + down, up - 1, -1):
+        out[at], b = b, tree[b].parent
+    return up + down + 1

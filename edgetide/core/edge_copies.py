@@ -1,0 +1,101 @@
+"""Parallel edges, for any dynamic engine: it sees an edge's first insert and its last delete alone.
+
+Only the copies beyond the first are stored, in an open-addressing table from an edge's code, over slots,
+to their number. Whether there is a first is asked of the engine. An entry that has fallen to 0 stays
+until the table is next rebuilt.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.budget import Account
+from edgetide.core.compiled import Array, inlined, kernel, mix
+from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine
+
+ENTRY = np.dtype([("code", np.int64), ("extra", np.int64)])
+
+
+class EdgeCopies:
+    def __init__(self, account: Account) -> None:
+        self._account, self._entries = account, 0
+        self._table: Array = np.zeros(16, ENTRY)
+        self.extra = 0
+        """In all edges."""
+
+    def apply(self, engine: DynamicEngine, ops: Array, a: Array, b: Array, slots: int) -> Applied:
+        """The copies change only once the engine has taken the records."""
+        rows = np.flatnonzero(ops != QUERY)
+        encoded = pa.array(edge_codes(a[rows], b[rows])).dictionary_encode()
+        codes, before = np.array(encoded.dictionary), np.empty(len(encoded.dictionary), np.int64)
+        _read(self._table, codes, before)
+        copies = before + engine.contains((codes >> 32).astype(np.uint32), codes.astype(np.uint32), slots)
+        passes = np.ones(len(ops), bool)
+        absorbed = _count(ops, rows, np.array(encoded.indices), copies, passes)
+        after = np.maximum(copies - 1, 0)
+        changed = after != before
+        self._reserve(int(changed.sum()))
+        applied = engine.apply(ops[passes], a[passes], b[passes], slots)
+        self.set(codes[changed], after[changed])
+        return applied._replace(changes=applied.changes + absorbed)
+
+    def listed(self) -> tuple[Array, Array]:
+        """The code of each edge that has extra copies, and their number."""
+        live = self._table["extra"] > 0
+        return self._table["code"][live], self._table["extra"][live]
+
+    def set(self, codes: Array, extras: Array) -> None:
+        self._reserve(len(codes))
+        entries, extra = _write(self._table, codes, extras)
+        self._entries, self.extra = self._entries + entries, self.extra + extra
+
+    def _reserve(self, count: int) -> None:
+        if 2 * (self._entries + count) > len(self._table):
+            codes, extras = self.listed()
+            size = 16 << (3 * (len(codes) + count) // 16).bit_length()
+            self._account.hold("copies", size * ENTRY.itemsize, copied=True)
+            self._table = np.zeros(size, ENTRY)
+            self._entries, _ = _write(self._table, codes, extras)
+
+
+def edge_codes(a: Array, b: Array) -> Array:
+    return np.maximum(a, b).astype(np.int64) << 32 | np.minimum(a, b)
+
+
+@inlined
+def _place(table: Array, code: int) -> int:
+    place = mix(code) & (len(table) - 1)
+    while table[place].code != code and table[place].code != 0:
+        place = (place + 1) & (len(table) - 1)
+    return place
+
+
+@kernel
+def _read(table: Array, codes: Array, extras: Array) -> None:
+    for i in range(len(codes)):
+        extras[i] = table[_place(table, codes[i])].extra
+
+
+@kernel
+def _write(table: Array, codes: Array, extras: Array) -> tuple[int, int]:
+    """Returns how many entries and how many copies the table has gained."""
+    entries = copies = 0
+    for i in range(len(codes)):
+        entry = table[_place(table, codes[i])]
+        entries, copies = entries + (entry.code == 0), copies + extras[i] - entry.extra
+        entry.code, entry.extra = codes[i], extras[i]
+    return entries, copies
+
+
+@kernel
+def _count(ops: Array, rows: Array, edges: Array, copies: Array, passes: Array) -> int:
+    """Mark the updates that only change an edge's number of copies, and return how many they are."""
+    absorbed = 0
+    for i in range(len(rows)):
+        before = copies[edges[i]]
+        copies[edges[i]] = before + 1 if ops[rows[i]] == INSERT else max(before - 1, 0)
+        if min(before, copies[edges[i]]) > 0:
+            passes[rows[i]] = False
+            absorbed += 1
+    return absorbed

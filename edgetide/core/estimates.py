@@ -1,0 +1,43 @@
+"""Memory and checkpoint sizes, foreseen from a graph's size. They take its edges to be evenly spread."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from edgetide.core.engines import DYNAMIC_ENGINES, dynamic_engine
+from edgetide.core.id_table import bytes_for_ids
+from edgetide.core.options import DynamicOptions
+
+
+class Estimate(NamedTuple):
+    options: str  # as typed after --engine
+    memory: int
+    checkpoint: int
+
+
+def dynamic_estimates(vertices: int, edges: int, id_bytes: int) -> list[Estimate]:
+    """The checkpoint is at its largest: a snapshot before compression, and a log as long."""
+    ways = [DynamicOptions.of(name, vertices) for name in DYNAMIC_ENGINES]
+    ways.append(DynamicOptions.of("cupcake", vertices, well_formed=True))
+    estimates = []
+    for options in ways:
+        engine = dynamic_engine(options.engine)
+        memory = bytes_for_ids(vertices, id_bytes) + engine.bytes_needed(options, vertices, edges)
+        snapshot = vertices * (16 + id_bytes) + engine.snapshot_bytes(options, vertices, edges)
+        estimates.append(
+            Estimate(options.engine + " --well-formed" * options.well_formed, memory, 2 * snapshot)
+        )
+    return estimates
+
+
+def window_estimates(vertices: int, edges: int, id_bytes: int) -> list[Estimate]:
+    """`edges` are those of one window, and `vertices` all that they are drawn from."""
+    present = math.ceil(vertices * -math.expm1(-2 * edges / vertices))
+    slots = min(vertices, 2 * present)  # ids are swept once they have doubled
+    memory = bytes_for_ids(slots, id_bytes) + _BIC_SLOT * slots + _BIC_VERTEX * present + _BIC_EDGE * edges
+    return [Estimate("bic", memory, edges * (24 + 2 * id_bytes))]
+
+
+# Fitted to the measurements of benchmarks/plan_accuracy.py.
+_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 110, 100, 10

@@ -1,0 +1,112 @@
+"""What the engines that store their edges have in common. Slot s is their vertex s + 1, and 0 is none."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from edgetide.core.budget import Account
+from edgetide.core.compiled import Array
+from edgetide.core.component_sizes import largest
+from edgetide.core.engines import Applied, Counts
+from edgetide.core.errors import UsageError
+from edgetide.core.options import DynamicOptions
+from edgetide.core.segments import SEGMENT_BYTES, edge_segment
+
+TOTALS = [
+    (name, np.int64) for name in ("vertices", "edges", "merges", "inserts", "deletes", "asked", "stamp")
+]
+"""The first fields of an engine's state. `merges` is less the splits; the next three are for one call."""
+
+
+class ExactEngine(ABC):
+    is_sized_in_advance = False
+    vertex_bytes: int
+
+    def __init__(self, account: Account) -> None:
+        self._account, self._room = account, 0
+
+    @staticmethod
+    def check(options: DynamicOptions, here: bool = True) -> None:
+        if options.ranks or options.tiers:
+            raise UsageError(f"ranks and tiers are for the cupcake engine, and not for {options.engine}")
+
+    @staticmethod
+    def snapshot_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
+        return 8 * edges
+
+    @classmethod
+    def _peak_vertex_bytes(cls) -> float:
+        """With the room to grow into, and the array that is being copied."""
+        return 1.4 * cls.vertex_bytes
+
+    def counts(self) -> tuple[Counts, int]:
+        state, sizes, _ = self._totals()
+        vertices, edges, merges = state[0].item()[:3]
+        return Counts(vertices, vertices - merges, largest(sizes)), edges
+
+    def snapshot(self) -> tuple[Array, Iterator[pa.Table]]:
+        degrees = self._totals()[2][1:].astype(np.int64)
+        return np.where(degrees > 0, np.arange(len(degrees)), -1), self._edge_segments(degrees)
+
+    def restore(self, slots: Array, segments: Iterable[pa.Table]) -> None:
+        raise UsageError(
+            "the saved state holds sketches, and no edges; resume it with cupcake, as well-formed"
+        )
+
+    def close(self) -> None:  # noqa: B027
+        """Its memory goes with the object."""
+
+    def _applied(self, ops: Array, answers: Array) -> Applied:
+        """It also clears the counts for the next call."""
+        state = self._totals()[0]
+        totals = state[0].item()
+        state[0] = (*totals[:3], 0, 0, 0, *totals[6:])
+        return Applied.of(ops, answers, *totals[3:5])
+
+    def _reserve(self, slots: int) -> None:
+        if slots >= self._room:
+            size = max(slots + 1, self._room * 5 // 4)
+            self._account.hold("vertices", size * self.vertex_bytes, copied=True)
+            self._add_vertices(self._room, size)
+            self._room = size
+
+    def _edge_segments(self, degrees: Array) -> Iterator[pa.Table]:
+        most, ends = SEGMENT_BYTES // 8, np.cumsum(degrees)
+        cuts = np.searchsorted(ends, np.arange(0, degrees.sum(), most), "right").tolist()
+        for start, stop in pairwise([*cuts, len(degrees)]):
+            codes = np.empty(degrees[start:stop].sum(), np.int64)
+            codes = np.sort(codes[: self._list_edges(start + 1, stop + 1, codes)])
+            yield from (edge_segment(codes[at : at + most]) for at in range(0, len(codes), most))
+
+    @abstractmethod
+    def _totals(self) -> tuple[Array, Array, Array]:
+        """The state, the count of components by size, and each vertex's degree."""
+
+    @abstractmethod
+    def _add_vertices(self, start: int, stop: int) -> None: ...
+
+    @abstractmethod
+    def _list_edges(self, start: int, stop: int, codes: Array) -> int:
+        """Write the code, over slots, of each edge whose larger end is in the range, and count them."""
+
+
+def expected_over_degrees(cost: Callable[[int], float], vertices: int, edges: int) -> float:
+    """The mean cost of a vertex, when degrees are Poisson and at least 1."""
+    mean = 2 * edges / vertices
+    spread = math.ceil(6 * math.sqrt(mean)) + 1
+    degrees = range(max(1, int(mean) - spread), int(mean) + spread + 1, 1 + spread // 100)
+    weights = [math.exp(degree * math.log(mean) - mean - math.lgamma(degree + 1)) for degree in degrees]
+    return sum(weight * cost(degree) for weight, degree in zip(weights, degrees, strict=True)) / sum(weights)
+
+
+def extended(array: Array, size: int) -> Array:
+    """A copy with exactly `size` rows, the new ones zero."""
+    larger = np.zeros((size, *array.shape[1:]), array.dtype)
+    larger.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
+    return larger

@@ -1,0 +1,36 @@
+"""An array that grows without a copy, so that growing never needs the memory twice."""
+
+from __future__ import annotations
+
+import mmap
+import sys
+from contextlib import suppress
+
+import numpy as np
+
+from edgetide.core.compiled import Array
+
+_SMALLEST_MAPPED = 1 << 21  # bytes; a job may have thousands of small graphs, and mappings are limited
+
+
+class Region:
+    """Words of uint32, zero at first. After `grow`, no view of the old `words` may be touched."""
+
+    def __init__(self) -> None:
+        self.words: Array = np.zeros(0, np.uint32)
+        self._mapping: mmap.mmap | None = None
+
+    def grow(self, size: int) -> None:
+        if self._mapping is not None:
+            self._mapping.resize(4 * size)
+            self.words = np.ndarray(size, np.uint32, self._mapping)
+            return
+        old = self.words
+        if 4 * size >= _SMALLEST_MAPPED and sys.platform == "linux":
+            self._mapping = mmap.mmap(-1, 4 * size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+            with suppress(OSError):
+                self._mapping.madvise(mmap.MADV_HUGEPAGE)
+            self.words = np.ndarray(size, np.uint32, self._mapping)
+        else:
+            self.words = np.zeros(size, np.uint32)
+        self.words[: len(old)] = old

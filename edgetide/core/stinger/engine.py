@@ -1,0 +1,151 @@
+"""STINGER as a dynamic engine. A batch is the updates between two queries, up to a million of them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from edgetide.core.budget import Account
+from edgetide.core.compiled import Array
+from edgetide.core.engines import QUERY, Applied, Host
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, extended
+from edgetide.core.options import DynamicOptions
+from edgetide.core.regions import Region
+from edgetide.core.stinger import batches, edge_blocks
+from edgetide.core.stinger.batches import LARGE, TALLY, Worker
+from edgetide.core.stinger.edge_blocks import BLOCK, HOLDS, VERTEX
+from edgetide.core.stinger.repairs import Graph
+
+THRESHOLD = 4
+"""The most parents and neighbours that a vertex keeps; docs/performance.md has the measurement."""
+
+STATE = np.dtype([*TOTALS, ("unsafe", np.int64)])
+_BY_VERTEX = (np.int32, np.int64, np.uint32, np.uint32, np.int32)  # after `rows`
+_LONGEST_BATCH, _SCRATCH_BYTES = 1 << 20, 24  # for each update and worker
+
+
+class Stinger(ExactEngine):
+    vertex_bytes = VERTEX.itemsize + 4 * THRESHOLD + sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
+
+    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
+        super().__init__(account)
+        self._words, self._threads = Region(), options.threads or min(os.cpu_count() or 1, 4)
+        self._words.grow(BLOCK)
+        first = (
+            np.zeros(1, STATE),
+            self._words.words,
+            np.zeros(0, VERTEX),
+            np.zeros((0, THRESHOLD), np.uint32),
+        )
+        self.graph = Graph(*first, *(np.zeros(0, kind) for kind in _BY_VERTEX))
+        self._workers: list[Worker] = []
+        self._reserve(1)
+        self._equip(1, 1)
+
+    @classmethod
+    def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
+        blocks = expected_over_degrees(lambda degree: math.ceil(degree / HOLDS), vertices, edges)
+        return math.ceil(vertices * (cls._peak_vertex_bytes() + 4 * BLOCK * blocks))
+
+    def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
+        self._reserve(slots)
+        answers, row = np.empty(np.count_nonzero(ops == QUERY), bool), 0
+        while (row := batches.apply_small(self.graph, self._workers[0], ops, src, dst, row, answers)) < len(
+            ops
+        ):
+            batch = slice(row, row := batches.batch_end(ops, row, _LONGEST_BATCH))
+            self._apply_batch(ops[batch], src[batch], dst[batch])
+        return self._applied(ops, answers)
+
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        self._reserve(slots)
+        found = np.empty(len(a), bool)
+        edge_blocks.contains_each(self.graph.vertices, self.graph.words, a, b, found)
+        return found
+
+    def labels(self, slots: Array) -> Array:
+        vertices, wanted = self.graph.vertices, np.where(slots < self._room - 1, slots + 1, 0)
+        return np.where(vertices["degree"][wanted] > 0, vertices["label"][wanted].view(np.int32), -1)
+
+    def path(self, a: int, b: int) -> Array:
+        """Up from each end, to where their ways meet."""
+        graph = self.graph
+        up, down = (
+            graph.queue[: batches.list_way(graph.vertices, graph.rows, end + 1, graph.queue)] - 1
+            for end in (a, b)
+        )
+        shared = len(np.intersect1d(up, down, assume_unique=True))
+        return np.concatenate([up[: len(up) - shared + 1], down[: len(down) - shared][::-1]])
+
+    def _apply_batch(self, ops: Array, src: Array, dst: Array) -> None:
+        parts = self._threads if len(ops) >= LARGE else 1
+        self._equip(parts, len(ops))
+        first, *others = workers = self._workers[:parts]
+        _on_threads(lambda part: batches.group(self.graph, workers[part], part, parts, ops, src, dst), parts)
+        needed = [int(worker.tally["needed"][0]) for worker in workers]
+        self._reserve_blocks(sum(needed))
+        for worker, count in zip(others, needed[1:], strict=True):
+            batches.move_blocks(self.graph.words, first.tally, worker.tally, count)
+        _on_threads(lambda part: batches.update(self.graph, workers[part]), parts)
+        for worker in others:
+            batches.move_blocks(self.graph.words, worker.tally, first.tally, int(worker.tally["spare"][0]))
+        for step in range(3):
+            for worker in workers:
+                batches.settle(self.graph, worker, step)
+
+    def _equip(self, count: int, updates: int) -> None:
+        """Have `count` workers, each with scratch for a batch of `updates`."""
+        workers = self._workers
+        longest = len(workers[0].joins) if workers else 0
+        if count > len(workers) or updates > longest or len(workers[0].marks) < self._room:
+            count, longest = max(count, len(workers)), max(longest, 1 << (updates - 1).bit_length())
+            self._account.hold("batch", count * (self._room + _SCRATCH_BYTES * longest), copied=True)
+            tallies = [worker.tally for worker in workers[:1]] + [np.zeros(1, TALLY) for _ in range(count)]
+            self._workers = [
+                Worker(
+                    tally,
+                    np.zeros(self._room, np.uint8),
+                    np.empty(2 * longest, np.uint32),
+                    np.empty(2 * longest, np.uint32),
+                    np.empty(longest, np.int64),
+                )
+                for tally in tallies[:count]
+            ]
+
+    def _reserve_blocks(self, count: int) -> None:
+        tally = self._workers[0].tally[0]
+        size = BLOCK * int(1 + tally["blocks"] + max(0, count - tally["spare"]))
+        if size > len(self._words.words):
+            size += size // (8 * BLOCK) * BLOCK + 64 * BLOCK
+            self._account.hold("edges", 4 * size)
+            self._words.grow(size)
+            self.graph = self.graph._replace(words=self._words.words)
+
+    def _totals(self) -> tuple[Array, Array, Array]:
+        return self.graph.state, self.graph.sizes, self.graph.vertices["degree"]
+
+    def _add_vertices(self, start: int, stop: int) -> None:
+        for name in Graph._fields[2:]:  # one at a time, so that the old one can go
+            self.graph = self.graph._replace(**{name: extended(getattr(self.graph, name), stop)})
+        self.graph.vertices["label"][start:], self.graph.vertices["size"][start:] = np.arange(start, stop), 1
+
+    def _reserve(self, slots: int) -> None:
+        super()._reserve(slots)
+        if self._workers:
+            self._equip(1, 1)
+
+    def _list_edges(self, start: int, stop: int, codes: Array) -> int:
+        return edge_blocks.list_edges(self.graph.vertices, self.graph.words, start, stop, codes)
+
+
+def _on_threads(work: Callable[[int], None], parts: int) -> None:
+    """The threads end with the phase, so that none outlives a graph or its Flink task."""
+    with ThreadPoolExecutor(parts) as pool:
+        others = [pool.submit(work, part) for part in range(1, parts)]
+        work(0)
+        for other in others:
+            other.result()

@@ -1,0 +1,47 @@
+"""`edgetide plan`: what each engine would need for a graph, and which to use."""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+
+from edgetide.core.errors import UsageError
+from edgetide.core.estimates import Estimate, dynamic_estimates, window_estimates
+from edgetide.core.memory import available_bytes, size_text
+from edgetide.core.options import FASTEST, byte_size, milliseconds
+
+
+def plan(arguments: Namespace) -> None:
+    vertices, edges = arguments.vertices, _edges(arguments)
+    if arguments.window:
+        estimates = window_estimates(vertices, edges, arguments.id_bytes)
+    elif edges > (most := vertices * (vertices - 1) // 2):
+        raise UsageError(f"{vertices:,} vertices have at most {most:,} edges; for a window, pass --window")
+    else:
+        estimates = dynamic_estimates(vertices, edges, arguments.id_bytes)
+    limit = byte_size(arguments.memory_budget) if arguments.memory_budget else available_bytes()
+    print(f"{vertices:,} vertices, and {edges:,} edges {'a window' if arguments.window else 'at once'}\n")
+    print(f"{'engine':<24}{'memory':>12}{'checkpoint':>14}")
+    for options, memory, checkpoint in estimates:
+        print(f"{options:<24}{size_text(memory):>12}{size_text(checkpoint):>14}")
+    print(f"\n{_advice(estimates, limit, 'the budget' if arguments.memory_budget else 'what is available')}")
+
+
+def _edges(arguments: Namespace) -> int:
+    window = arguments.window and milliseconds(arguments.window, "window")
+    if (arguments.edges is None) == (arguments.rate is None) or (arguments.rate and not window):
+        raise UsageError("give either --edges, or --rate with --window")
+    return arguments.edges or math.ceil(arguments.rate * window / 1000)
+
+
+def _advice(estimates: list[Estimate], limit: int, source: str) -> str:
+    """Engines are listed fastest first."""
+    room = f"{size_text(limit)}, {source}"
+    best = next((estimate for estimate in estimates if estimate.memory <= limit), None)
+    if best is None:
+        return f"No engine fits in {room}. Split the graph with --key, or use a larger host."
+    if best is not estimates[0]:
+        return f"Use --engine {best.options}: it is the fastest that fits in {room}."
+    return (
+        f"Use --engine {best.options}: {FASTEST + ', and ' if len(estimates) > 1 else ''}it fits in {room}."
+    )

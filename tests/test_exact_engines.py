@@ -1,0 +1,184 @@
+"""The invariants of DND-Trees and of STINGER, their adjacency against sets, and the memory budget."""
+
+import random
+from collections import Counter
+
+import naive
+import numpy as np
+import pytest
+from streams import churn, columns
+from test_cupcake_structures import from_python
+
+from edgetide import DynamicGraph, EdgetideError
+from edgetide.core.budget import Budget
+from edgetide.core.changing_graph import ChangingGraph
+from edgetide.core.dnd import adjacency
+from edgetide.core.options import DynamicOptions
+from edgetide.core.stinger import batches
+from edgetide.core.stinger import engine as stinger
+
+next_neighbour = from_python(adjacency.next_neighbour)
+SHAPES = [(8, 20), (40, 45), (60, 150), (30, 400)]
+
+
+def checked_run(engine, seed, vertices, edges, check, lengths, **options):
+    """Calls `check` with the engine and the twin's graph in the engine's own numbers, after each call."""
+    rng, graph, twin, start = random.Random(seed), DynamicGraph(engine, **options), naive.Dynamic(), 0
+    records = churn(seed, vertices, edges, 2500, queries=0)
+    while part := records[start : (start := start + rng.choice(lengths))]:
+        graph.apply(*columns(part))
+        twin.answers(part)
+        ids = graph._graph._ids
+        number = {name: n for n, name in enumerate(ids.names(np.arange(ids.slots)).to_pylist(), 1)}
+        check(graph._graph._working, naive.Graph([(number[a], number[b]) for a, b in twin.edges.elements()]))
+
+
+def neighbours_in(index, vertex):
+    head, found = index.heads[vertex], []
+    neighbour, cursor = next_neighbour(index.arena, head["start"], head["capacity"], 0)
+    while neighbour:
+        found.append(neighbour)
+        neighbour, cursor = next_neighbour(index.arena, head["start"], head["capacity"], cursor)
+    assert len(found) == head["degree"]
+    return sorted(found)
+
+
+def way_to_root(parents, start):
+    way = [start]
+    while parents[way[-1]]:
+        way.append(parents[way[-1]])
+        assert len(way) <= len(parents)
+    return way
+
+
+def check_dnd(engine, graph):
+    index, sizes = engine.index, Counter()
+    parents, nodes, node_of = index.tree["parent"].tolist(), index.nodes, index.node_of.tolist()
+    above, roots = nodes["parent"].tolist(), {}
+    for vertex in range(1, len(parents)):
+        assert neighbours_in(index, vertex) == sorted(graph.neighbours.get(vertex, ()))
+        assert parents[vertex] in (0, *graph.neighbours.get(vertex, ()))
+        sizes.update(way := way_to_root(parents, vertex))
+        assert roots.setdefault(graph.label.get(vertex, vertex), way[-1]) == way[-1]
+        assert way_to_root(above, node_of[vertex])[-1] == node_of[way[-1]]  # the two trees agree
+    assert index.tree["size"][1:].tolist() == [sizes[vertex] for vertex in range(1, len(parents))]
+    listed = {}
+    for node in range(1, len(nodes)):
+        child, previous = nodes["child"][node], 0
+        while child:
+            assert nodes["previous"][child] == previous
+            listed[child], child, previous = node, nodes["next"][child], child
+    assert listed == {node: parent for node, parent in enumerate(above) if parent}
+
+
+@pytest.mark.parametrize(("vertices", "edges"), SHAPES)
+def test_dnd_keeps_its_sizes_and_its_two_trees_agree(vertices, edges):
+    checked_run("dnd", edges, vertices, edges, check_dnd, [1, 1, 1, 10])
+
+
+def check_stinger(engine, graph):
+    vertices, words, rows = engine.graph.vertices, engine.graph.words.tolist(), engine.graph.rows.tolist()
+    level, label, lean = (vertices[name].tolist() for name in ("level", "label", "lean"))
+    ways, used = [0], 0
+    for vertex in range(1, len(vertices)):
+        found, block, count = (
+            [],
+            int(vertices["block"][vertex]),
+            (int(vertices["degree"][vertex]) - 1) % 15 + 1,
+        )
+        while block:
+            found += words[16 * block + 1 :][:count]
+            block, count, used = words[16 * block], 15, used + 1
+        assert sorted(found) == sorted(graph.neighbours.get(vertex, ()))
+        assert {*rows[vertex], lean[vertex]} <= {0, *found}
+        assert not lean[vertex] or level[lean[vertex]] <= level[vertex]
+        assert vertices["leaners"][vertex] == lean.count(vertex)
+        parents = [entry for entry in rows[vertex] if entry and level[entry] < level[vertex]]
+        ways.append(0 if label[vertex] == vertex else [*parents, lean[vertex]][0])
+    for vertex in range(1, len(vertices)):
+        assert way_to_root(ways, vertex)[-1] == label[vertex] == label[graph.label.get(vertex, vertex)]
+    assert all(vertices["size"][root] == size for root, size in Counter(label[1:]).items())
+    pool = engine._workers[0].tally[0]
+    assert used + pool["spare"] == pool["blocks"]  # no block is lost
+
+
+@pytest.mark.parametrize("threshold", [1, 2, 4])
+@pytest.mark.parametrize(("vertices", "edges"), SHAPES)
+def test_every_stinger_vertex_has_a_way_to_its_root(vertices, edges, threshold, monkeypatch):
+    monkeypatch.setattr(stinger, "THRESHOLD", threshold)
+    checked_run("stinger", threshold, vertices, edges, check_stinger, [1, 1, 3, 20, 150])
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_large_batches_on_threads_keep_the_same_invariants(threads):
+    graph, twin = DynamicGraph("stinger", threads=threads), naive.Dynamic()
+    records = churn(threads, 1500, 4000, 12 * batches.LARGE, faults=0.3, queries=0)
+    for start in range(0, len(records), batches.LARGE):
+        graph.apply(*columns(part := records[start : start + batches.LARGE]))
+        twin.answers(part)
+        ids = graph._graph._ids
+        number = {name: n for n, name in enumerate(ids.names(np.arange(ids.slots)).to_pylist(), 1)}
+        check_stinger(graph._graph._working, naive.Graph([(number[a], number[b]) for a, b in +twin.edges]))
+    assert (graph.repeated_inserts, graph.absent_deletes) == (twin.repeated_inserts, twin.absent_deletes)
+    assert len(graph._graph._working._workers) == threads
+
+
+def test_most_deletes_are_seen_to_be_safe():
+    graph, edges = DynamicGraph("stinger"), np.random.default_rng(0).integers(0, 2000, (2, 30_000))
+    graph.insert(*edges)
+    graph.delete(*edges[:, :3000])
+    assert 0 < graph._graph._working.graph.state["unsafe"][0] < 300
+
+
+def test_a_hub_goes_from_list_to_hashed_to_bitmap_and_back():
+    graph, rng, present, forms = DynamicGraph("dnd"), random.Random(0), set(), []
+    graph.insert(range(0, 6000, 2), range(1, 6000, 2))  # slots follow the order of these
+    engine, ids = graph._graph._working, graph._graph._ids
+    hub = ids.names(np.array([0]))[0].as_py()
+    graph.delete(0, 1)
+    others = rng.sample(range(2, 6000), 700)
+    for op, other in [*(("insert", n) for n in others), *(("delete", n) for n in rng.sample(others, 700))]:
+        graph.apply(op, hub, other)
+        present ^= {str(other)}
+        assert set(ids.names(np.array(neighbours_in(engine.index, 1), int) - 1).to_pylist()) == present
+        capacity = engine.index.heads["capacity"][1]
+        form = "bitmap" if capacity < 0 else "hashed" if capacity > 16 else "list"
+        forms += [form] * (forms[-1:] != [form])
+    assert forms == ["list", "hashed", "bitmap", "hashed", "list"]
+
+
+@pytest.mark.parametrize("engine", ["dnd", "stinger"])
+def test_a_deep_tree_needs_no_recursion_and_fresh_ids_no_more_memory(engine):
+    graph, order = DynamicGraph(engine), np.random.default_rng(0).permutation(30_000)
+    held = []
+    for base in range(0, 12 * 10**6, 10**6):
+        graph.insert(base + order, base + order + 1)
+        assert len(graph.path(base, base + 30_000)) == 30_001
+        graph.delete(base + order, base + order + 1)
+        held.append(graph._graph._account._budget.held)
+    assert held[-1] <= held[5]
+
+
+@pytest.mark.parametrize("engine", ["dnd", "stinger"])
+@pytest.mark.parametrize("vertices", [3000, 10**15])
+def test_a_budget_stops_the_graph_before_it_is_passed(engine, vertices):
+    graph, rng = DynamicGraph(engine, memory_budget="1500kB"), np.random.default_rng(0)
+
+    def fill():
+        for _ in range(3000):
+            graph.insert(*rng.integers(0, vertices * 3, (2, 500)))
+
+    with pytest.raises(EdgetideError, match=r"the memory budget is 2 MB; raise"):
+        fill()
+    inner = graph._graph
+    arrays = [*inner._ids._table[:-1], *(inner._working.index if engine == "dnd" else inner._working.graph)]
+    assert 500_000 < sum(array.nbytes for array in arrays) <= 1_500_000
+
+
+def test_graphs_share_a_budget_and_give_it_back():
+    options, budget = DynamicOptions.of("cupcake", 200), Budget(12_000_000)
+    first = ChangingGraph(options, budget=budget)
+    with pytest.raises(EdgetideError, match="the memory budget is 12 MB"):
+        ChangingGraph(options, budget=budget)
+    first.close()
+    assert budget.held == 0

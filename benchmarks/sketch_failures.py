@@ -61,7 +61,7 @@ def main() -> None:
         "The same, on 2, 3 and 5 ranks",
         [trial(seeds + n, *SIZES[n % 6], ranks=(2, 3, 5)[n // 6]) for n in range(18)],
     )
-    for tiers in (9, 11, 13, 15):
+    for tiers in (7, 8, 9, 10, 11, 13):
         row(f"{tiers} tiers, 500 vertices", [trial(seed, 500, 2, tiers=tiers) for seed in range(seeds // 7)])
 
 

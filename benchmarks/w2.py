@@ -78,7 +78,7 @@ def networkit_rate(stream: Stream) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--road", metavar="FILE.mtx", help="a road network in Matrix Market format")
-    parser.add_argument("--runs", type=int, default=5, help="of each engine on W2; the median is shown")
+    parser.add_argument("--runs", type=int, default=3, help="of each engine on W2; the median is shown")
     options = parser.parse_args()
     print("| Graph | SciPy, M edges/s | dnd, K updates/s | Ratio | stinger | Ratio | NetworKit | Ratio |")
     print("|---" * 8 + "|")

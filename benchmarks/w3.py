@@ -2,7 +2,8 @@
 
 8,192 vertices and a quarter of all possible edges (8.4 M), inserted in random order and then deleted.
 After every 1,000 to 2,000 updates comes a burst of queries, a tenth of all records. Each run is a
-fresh process, and each answer is checked against union-find.
+fresh process, and each answer is checked against union-find. Gibb's is too slow for the whole of it,
+and is compared on a quarter of the vertices.
 """
 
 import argparse
@@ -83,7 +84,6 @@ CASES = {
     "2 ranks": {"ranks": 2},
     "3 ranks": {"ranks": 3},
     "5 ranks": {"ranks": 5},
-    "Gibb's, in process": {"gibb": True},
 }
 
 
@@ -115,6 +115,13 @@ def main() -> None:
             f"| {found['burst'] * 1e6:.2f} | {p50:.0f}, {p99:.0f} | {sizes} |",
             flush=True,
         )
+    ours, gibbs = (in_fresh_process(run, options.vertices // 4, {"gibb": gibb}) for gibb in (False, True))
+    if (ours["answers"] != gibbs["answers"]).any():
+        raise SystemExit("Gibb's algorithm gave other answers")
+    print(
+        f"\nOn {options.vertices // 4:,} vertices: {ours['rate'] / 1e3:.0f} K updates/s, "
+        f"{ours['rate'] / gibbs['rate']:.0f} times the {gibbs['rate'] / 1e3:.1f} K of Gibb's algorithm."
+    )
 
 
 if __name__ == "__main__":

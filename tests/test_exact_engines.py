@@ -170,6 +170,8 @@ def test_a_budget_stops_the_graph_before_it_is_passed(engine, vertices):
 
     with pytest.raises(EdgetideError, match=r"the memory budget is 2 MB; raise"):
         fill()
+    with pytest.raises(EdgetideError, match="cannot be used"):
+        graph.summary()
     inner = graph._graph
     arrays = [*inner._ids._table[:-1], *(inner._working.index if engine == "dnd" else inner._working.graph)]
     assert 500_000 < sum(array.nbytes for array in arrays) <= 1_500_000

@@ -40,9 +40,14 @@ class ChangingGraph:
 
     def slots(self, src: pa.Array, dst: pa.Array) -> tuple[Array, Array]:
         """Slots for `apply`, which hold until the next call."""
-        if self._ids.crowded:
-            self._ids.retain(self._all_labels() >= 0)
-        return self._ids.assign(src), self._ids.assign(dst)
+        try:
+            if self._ids.crowded:
+                self._ids.retain(self._all_labels() >= 0)
+            slots = self._ids.assign(_both(src, dst))
+        except BaseException as error:
+            self._give_up(error)
+            raise
+        return slots[: len(src)], slots[len(src) :]
 
     def apply(self, ops: Array, a: Array, b: Array, tally: Tally) -> Applied:
         """Apply records in order. After a UsageError none is applied; after any other, the graph is lost."""
@@ -56,8 +61,8 @@ class ChangingGraph:
                 applied = engine.apply(ops, a, b, self._ids.slots)
         except UsageError:
             raise
-        except BaseException as error:  # also Ctrl-C, which leaves the updates half done
-            self._fault = str(error) or "an update was interrupted"
+        except BaseException as error:
+            self._give_up(error)
             raise
         tally.edges += len(ops) + len(loops)
         tally.self_loops += len(loops)
@@ -72,7 +77,7 @@ class ChangingGraph:
         return {"vertices": vertices, "edges": edges, "components": components, "largest": largest}
 
     def connected(self, a: pa.Array, b: pa.Array) -> Array:
-        labels = self._engine.labels(np.concatenate([self._ids.find(a), self._ids.find(b)]))
+        labels = self._engine.labels(self._ids.find(_both(a, b)))
         return (labels[: len(a)] >= 0) & (labels[: len(a)] == labels[len(a) :])
 
     def paths(self, a: pa.Array, b: pa.Array) -> list[list[str]]:
@@ -124,6 +129,10 @@ class ChangingGraph:
             self._account.close()
             del self._working
 
+    def _give_up(self, error: BaseException) -> None:
+        """Work that was left half done, also by Ctrl-C, must never be answered from."""
+        self._fault = self._fault or str(error) or "an update was interrupted"
+
     def _copy_segments(self, copies: EdgeCopies, slots: Array) -> Iterator[pa.Table]:
         number_of, (codes, extras) = np.zeros(self._ids.slots, np.int32), copies.listed()
         number_of[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
@@ -134,3 +143,8 @@ class ChangingGraph:
 
     def _all_labels(self) -> Array:
         return self._engine.labels(np.arange(self._ids.slots, dtype=np.int32))
+
+
+def _both(a: pa.Array, b: pa.Array) -> pa.Array:
+    """One look-up for two columns, since a small call is mostly fixed costs."""
+    return pa.concat_arrays([a, b] if type(a) is type(b) else [a.cast(TEXT), b.cast(TEXT)])

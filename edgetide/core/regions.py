@@ -21,6 +21,12 @@ class Region:
         self._mapping: mmap.mmap | None = None
 
     def grow(self, size: int) -> None:
+        try:
+            self._grow(size)
+        except OSError as error:
+            raise MemoryError(error.strerror) from None
+
+    def _grow(self, size: int) -> None:
         if self._mapping is not None:
             self._mapping.resize(4 * size)
             self.words = np.ndarray(size, np.uint32, self._mapping)

@@ -76,11 +76,12 @@ def shorten(tree: Array, deep: int, shallow: int, gap: int, root: int) -> int:
 def find_replacement(
     tree: Array, heads: Array, arena: Array, seen: Array, queue: Array, root: int, stamp: int
 ) -> tuple[int, int]:
-    """The first edge found that leaves a tree, inner end first. If there is none, `queue` lists the tree.
+    """The first edge found that leaves the smaller tree, inner end first. With none, `queue` lists it.
 
-    `seen` marks vertices known to be inside, so that none is climbed through twice.
+    `seen` marks vertices known to be inside, so that none is climbed through twice. A climb also ends at
+    a subtree too large to be inside. For a lone vertex, the commonest case, it never starts.
     """
-    queue[0], seen[root], done, count = root, stamp, 0, 1
+    queue[0], seen[root], size, done, count = root, stamp, tree[root].size, 0, 1
     while done < count:
         vertex = queue[done]
         done, head = done + 1, heads[vertex]
@@ -91,9 +92,9 @@ def find_replacement(
                 count += 1
             else:
                 above = neighbour
-                while above and seen[above] != stamp:
+                while tree[above].size < size and seen[above] != stamp:
                     seen[above], above = stamp, tree[above].parent
-                if not above:
+                if tree[above].size >= size and above != root:
                     return vertex, neighbour
             neighbour, cursor = next_neighbour(arena, head.start, head.capacity, cursor)
     return unsigned(0), unsigned(0)

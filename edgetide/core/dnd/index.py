@@ -56,7 +56,7 @@ def apply(index: Index, ops: Array, src: Array, dst: Array, start: int, answers:
 
 @inlined
 def _look_ahead(index: Index, src: Array, dst: Array, row: int) -> None:
-    far, near = min(row + AHEAD // 2, len(src) - 1), min(row + AHEAD // 4, len(src) - 1)
+    far, near = min(row + AHEAD, len(src) - 1), min(row + AHEAD // 2, len(src) - 1)
     for vertex in (src[far] + 1, dst[far] + 1):
         prefetch(index.heads, vertex)
         prefetch(index.tree, vertex)
@@ -64,6 +64,9 @@ def _look_ahead(index: Index, src: Array, dst: Array, row: int) -> None:
     for vertex, neighbour in ((a, b), (b, a)):
         adjacency.expect(index.heads, index.arena, vertex, neighbour)
         prefetch(index.tree, index.tree[vertex].parent)
+        if index.tree[vertex].parent == neighbour:  # a search for a replacement will begin in its block
+            prefetch(index.arena, index.heads[vertex].start)
+            prefetch(index.seen, vertex)
 
 
 @inlined

@@ -120,8 +120,12 @@ def test_a_rank_that_is_killed_or_hangs_loses_no_update(mode, servers, cli, writ
     assert len(stored(tmp_path / "flink", "rejects")) == 0
 
 
-@pytest.mark.parametrize("engine", [["dnd", "--parallel-edges"], ["stinger"]], ids=lambda words: words[0])
-def test_exact_engines_lose_nothing_when_the_task_restarts(engine, servers, cli, write, tmp_path):
+@pytest.mark.parametrize(
+    "engine",
+    [["dnd", "--parallel-edges"], ["stinger"], ["cupcake", "--ranks", 2]],
+    ids=lambda words: words[0],
+)
+def test_every_engine_loses_nothing_when_the_task_restarts(engine, servers, cli, write, tmp_path):
     records, topic, trigger = (
         with_times(churn(7, 60, 120, 45_000, 0.02)),
         Topic(servers, 3),
@@ -134,10 +138,12 @@ def test_exact_engines_lose_nothing_when_the_task_restarts(engine, servers, cli,
     with Process([*FAULTY, trigger, *call, "--out", tmp_path / "flink"]) as job:
         send_up_to(topic, messages[:half], records[half][3])
         job.until(lambda: job.out and millis(job.rows[-1]["end"]) > records[half][3] - 40_000)
+        ranks = ranks_under(job.popen)
         trigger.touch()
         send_up_to(topic, messages[half:], last + 10_000)
         job.until(lambda: millis(job.rows[-1]["end"]) == last)
         assert not trigger.exists()
+        assert not alive(ranks), "the failed task's ranks end with it"
         assert job.interrupt() == 130
     assert_same_rows(tmp_path)
 

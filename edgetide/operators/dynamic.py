@@ -20,7 +20,7 @@ from edgetide.core.watch_list import WatchList
 from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_state
 from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
 from edgetide.operators.rows import java_edges, row_fields
-from edgetide.operators.worker import on_batches
+from edgetide.operators.worker import on_batches, when_task_ends
 
 _RANK_CHECK_MS = 1000
 _WHY_LATE = "records after {} had already been applied, so it was applied out of order"
@@ -91,10 +91,13 @@ class DynamicFunction(KeyedProcessFunction):
     def open(self, runtime_context: RuntimeContext) -> None:
         self._state = dynamic_state(runtime_context)
         self._ranks = RankGroup.of(self._plan.options)
+        when_task_ends(runtime_context, self.close)
 
     def close(self) -> None:
+        """In thread mode this comes at the end of the input, and a processing-time timer may follow it."""
         if self._ranks:
             self._ranks.close()
+            self._ranks = None
         while self._runs:  # a restarted task needs their memory at once
             self._runs.popitem()[1].run.graph.close()
 
@@ -103,8 +106,9 @@ class DynamicFunction(KeyedProcessFunction):
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
         if ctx.time_domain() == TimeDomain.PROCESSING_TIME:
-            self._current_run(ctx)  # so that a restarted task gets ready before the next record
-            self._check_ranks(ctx, timestamp)
+            if self._ranks:
+                self._current_run(ctx)  # so that a restarted task gets ready before the next record
+                self._check_ranks(ctx, timestamp)
             return iter(())
         return self._step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
 

@@ -16,7 +16,7 @@ from edgetide.core.window_run import WindowPlan
 from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
 from edgetide.operators.rows import java_edges, row_fields
 from edgetide.operators.window_state import StoredRun, window_state
-from edgetide.operators.worker import on_batches
+from edgetide.operators.worker import on_batches, when_task_ends
 
 
 def window_connectivity(
@@ -57,6 +57,7 @@ class WindowFunction(KeyedProcessFunction):
     def open(self, runtime_context: RuntimeContext) -> None:
         self._state = window_state(runtime_context)
         self._runs: dict[str, StoredRun] = {}
+        when_task_ends(runtime_context, self._runs.clear)
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         return self._step(ctx, ctx.timer_service().current_watermark(), Batch(value))

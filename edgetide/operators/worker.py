@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import threading
+import time
+from collections.abc import Callable
+
 from pyflink.common import Types
-from pyflink.datastream import DataStream, KeyedProcessFunction
+from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext
 
 from edgetide.connectors.packer import job_settings, packed
 
@@ -27,3 +32,20 @@ def on_batches(edges: DataStream, function: KeyedProcessFunction, uid: str, name
     mode = job_settings(j_edges.getExecutionEnvironment()).getString("python.execution-mode", "process")
     operator = packed(j_edges, f"{uid}-packer").process(function, Types.PRIMITIVE_ARRAY(Types.BYTE()))
     return in_own_thread(operator.uid(f"{uid}-{mode.lower()}"), name)
+
+
+def when_task_ends(context: RuntimeContext, release: Callable[[], object]) -> None:
+    """Call it from `open`. In thread mode, a task that fails or is cancelled never closes its function.
+
+    The interpreter outlives the task there, and would keep its memory and its ranks. Flink gives each
+    task a thread of its own, so the end of that thread is the sign.
+    """
+    thread = f"/proc/self/task/{threading.get_native_id()}"
+
+    def watch() -> None:
+        while os.path.exists(thread):
+            time.sleep(0.2)
+        release()
+
+    if ".embedded." in type(context).__module__ and os.path.exists(thread):
+        threading.Thread(target=watch, daemon=True).start()

@@ -110,7 +110,7 @@ def test_a_large_result_rolls_into_parts_and_an_empty_stream_keeps_its_schema(
     cli, write, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("edgetide.connectors.sinks._PART_BYTES", 1000)
-    monkeypatch.setattr("edgetide.core.window_run._ROWS", 50)
+    monkeypatch.setattr("edgetide.core.window_run.ROWS_HELD", 50)
     rows = cli("window", write("a,b,0\n"), "--window", "300s", "--slide", "1s", "--out", tmp_path).rows
     assert len(list((tmp_path / "summaries").iterdir())) > 3
     assert len(stored(tmp_path, "summaries")) == len(rows) == 301
@@ -129,7 +129,7 @@ def test_a_large_result_rolls_into_parts_and_an_empty_stream_keeps_its_schema(
         ("--window 1h --wind 2h", "unrecognized"),
         ("--window 1h --src payer", "no such column; its header is src, dst, time"),
         ("--window 1h --time 4", "columns 1 to 3"),
-        ("--window 1h --src dst", "three different"),
+        ("--window 1h --src dst", "must be different columns"),
         ("--window 1h --emit alerts", "needs --watch"),
         ("--window 1h --format parquet", "format of --out"),
         ("--window 1h --lateness 1s", "is for Kafka input"),

@@ -11,7 +11,8 @@ import pyarrow as pa
 from edgetide.core.budget import Account, Budget
 from edgetide.core.columns import TEXT
 from edgetide.core.compiled import Array
-from edgetide.core.edge_copies import EdgeCopies, edge_codes
+from edgetide.core.edge_codes import edge_codes
+from edgetide.core.edge_copies import EdgeCopies
 from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine, Host, dynamic_engine
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.id_table import IdTable
@@ -24,7 +25,6 @@ class ChangingGraph:
     def __init__(
         self, options: DynamicOptions, host: Host | None = None, budget: Budget | None = None
     ) -> None:
-        dynamic_engine(options.engine).check(options)
         self._account = Account(budget or Budget(options.memory_budget))
         self._ids = IdTable(self._account)
         self._copies = EdgeCopies(self._account) if options.parallel_edges else None

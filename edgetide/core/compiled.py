@@ -165,10 +165,13 @@ def aligned_zeros(shape: tuple[int, ...]) -> Array:
 
 def grown(array: Array, size: int) -> Array:
     """`array`, or a zero-extended copy, with room for `size` items. Growth is geometric."""
-    if size <= len(array):
-        return array
-    larger = np.zeros(max(size, len(array) * 3 // 2), array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return array if size <= len(array) else extended(array, max(size, len(array) * 3 // 2))
+
+
+def extended(array: Array, size: int) -> Array:
+    """A copy with exactly `size` rows, the new ones zero."""
+    larger = np.zeros((size, *array.shape[1:]), array.dtype)
+    larger.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
     return larger
 
 

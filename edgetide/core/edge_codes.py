@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgetide.core.compiled import inlined, unsigned
+from edgetide.core.compiled import Array, inlined, mix, unsigned
 
 
 @inlined
@@ -15,3 +15,16 @@ def edge_code(a: int, b: int) -> int:
 @inlined
 def ends_of(code: int) -> tuple[int, int]:
     return unsigned(code >> 32), unsigned(code)
+
+
+def edge_codes(a: Array, b: Array) -> Array:
+    return np.maximum(a, b).astype(np.int64) << 32 | np.minimum(a, b)
+
+
+@inlined
+def place_of(table: Array, code: int) -> int:
+    """In an open-addressing table with a field `code`: the entry that holds it, or the free one for it."""
+    place = mix(code) & (len(table) - 1)
+    while table[place].code != code and table[place].code != 0:
+        place = (place + 1) & (len(table) - 1)
+    return place

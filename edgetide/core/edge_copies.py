@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.budget import Account
-from edgetide.core.compiled import Array, inlined, kernel, mix
+from edgetide.core.compiled import Array, kernel
+from edgetide.core.edge_codes import edge_codes, place_of
 from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine
 
 ENTRY = np.dtype([("code", np.int64), ("extra", np.int64)])
@@ -59,22 +60,10 @@ class EdgeCopies:
             self._entries, _ = _write(self._table, codes, extras)
 
 
-def edge_codes(a: Array, b: Array) -> Array:
-    return np.maximum(a, b).astype(np.int64) << 32 | np.minimum(a, b)
-
-
-@inlined
-def _place(table: Array, code: int) -> int:
-    place = mix(code) & (len(table) - 1)
-    while table[place].code != code and table[place].code != 0:
-        place = (place + 1) & (len(table) - 1)
-    return place
-
-
 @kernel
 def _read(table: Array, codes: Array, extras: Array) -> None:
     for i in range(len(codes)):
-        extras[i] = table[_place(table, codes[i])].extra
+        extras[i] = table[place_of(table, codes[i])].extra
 
 
 @kernel
@@ -82,7 +71,7 @@ def _write(table: Array, codes: Array, extras: Array) -> tuple[int, int]:
     """Returns how many entries and how many copies the table has gained."""
     entries = copies = 0
     for i in range(len(codes)):
-        entry = table[_place(table, codes[i])]
+        entry = table[place_of(table, codes[i])]
         entries, copies = entries + (entry.code == 0), copies + extras[i] - entry.extra
         entry.code, entry.extra = codes[i], extras[i]
     return entries, copies

@@ -78,7 +78,8 @@ class DynamicEngine(Protocol):
 
     is_sized_in_advance: ClassVar[bool]
 
-    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None: ...
+    def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
+        """It runs `check` before it allocates anything."""
 
     @staticmethod
     def check(options: DynamicOptions, here: bool = True) -> object:

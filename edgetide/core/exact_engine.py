@@ -28,7 +28,8 @@ class ExactEngine(ABC):
     is_sized_in_advance = False
     vertex_bytes: int
 
-    def __init__(self, account: Account) -> None:
+    def __init__(self, options: DynamicOptions, account: Account) -> None:
+        self.check(options)
         self._account, self._room = account, 0
 
     @staticmethod
@@ -103,10 +104,3 @@ def expected_over_degrees(cost: Callable[[int], float], vertices: int, edges: in
     degrees = range(max(1, int(mean) - spread), int(mean) + spread + 1, 1 + spread // 100)
     weights = [math.exp(degree * math.log(mean) - mean - math.lgamma(degree + 1)) for degree in degrees]
     return sum(weight * cost(degree) for weight, degree in zip(weights, degrees, strict=True)) / sum(weights)
-
-
-def extended(array: Array, size: int) -> Array:
-    """A copy with exactly `size` rows, the new ones zero."""
-    larger = np.zeros((size, *array.shape[1:]), array.dtype)
-    larger.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
-    return larger

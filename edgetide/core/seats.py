@@ -62,17 +62,17 @@ class Admitted(NamedTuple):
     rows: Array  # where each update came from
 
 
-def admit(seats: Seats, ops: Array, src: Array, dst: Array) -> tuple[int, int, Admitted]:
-    """Returns a status, and the row at fault unless it is ADMITTED. On a fault nothing has changed."""
+def admit(seats: Seats, ops: Array, src: Array, dst: Array) -> tuple[int, Admitted]:
+    """Unless the status is ADMITTED, nothing has changed."""
     queries = int(np.count_nonzero(ops == QUERY))
     kinds = (np.int64, np.bool_, QUESTION, np.int64)
     out = Admitted(*(np.empty(queries if kind is QUESTION else len(ops) - queries, kind) for kind in kinds))
-    status, row, count = _admit(seats, ops, src, dst, out)
-    return status, row, Admitted(out.codes[:count], out.deletes[:count], out.queries, out.rows[:count])
+    status, count = _admit(seats, ops, src, dst, out)
+    return status, Admitted(out.codes[:count], out.deletes[:count], out.queries, out.rows[:count])
 
 
 @kernel
-def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted) -> tuple[int, int, int]:
+def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted) -> tuple[int, int]:
     seat_of, guard, count, asked = seats.seat_of, seats.guard, 0, 0
     for row in range(len(ops)):
         ahead = min(row + AHEAD, len(ops) - 1)
@@ -90,11 +90,11 @@ def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted) -> t
             for undone in range(count - 1, -1, -1):
                 at = out.rows[undone]
                 _change(seats, not out.deletes[undone], src[at], dst[at])
-            return (ABSENT_EDGE if op == DELETE else NO_SEAT), row, 0
+            return (ABSENT_EDGE if op == DELETE else NO_SEAT), 0
         out.codes[count] = _change(seats, op == DELETE, src[row], dst[row])
         out.deletes[count], out.rows[count] = op == DELETE, row
         count += 1
-    return ADMITTED, 0, count
+    return ADMITTED, count
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.compiled import Array, kernel
-from edgetide.core.edge_copies import edge_codes
+from edgetide.core.edge_codes import edge_codes
 from edgetide.core.engines import INSERT, QUERY
 from edgetide.core.id_table import IdTable
 

@@ -61,7 +61,7 @@ class Cupcake:
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._seats = self._seats.with_slots(slots)
-        status, _, admitted = admit(self._seats, ops, src, dst)
+        status, admitted = admit(self._seats, ops, src, dst)
         if status == NO_SEAT:
             double = Shape.of(2 * self._shape.vertices, self._options.tiers)
             size = size_text(_bytes_needed(double, self._options))

@@ -14,6 +14,7 @@ from edgetide.core.cupcake.shape import BATCH, Shape
 from edgetide.core.cupcake.speculation import PROGRESS, Batch
 from edgetide.core.cupcake.tiers import Tiers
 from edgetide.core.cupcake.top_tier import Forest
+from edgetide.core.edge_codes import edge_codes
 from edgetide.core.errors import EdgetideError
 
 
@@ -89,7 +90,7 @@ class Leader:
     def tree_edges(self) -> tuple[Array, Array]:
         """The code and the level of each."""
         edges = self.forest.edges[self.forest.edges["level"] > 0]
-        return edges["src"].astype(np.int64) << 32 | edges["dst"], edges["level"].copy()
+        return edge_codes(edges["src"], edges["dst"]), edges["level"].copy()
 
     def restore_tree_edges(self, codes: Array, levels: Array) -> None:
         top_tier.link_each(self.forest, codes, levels)

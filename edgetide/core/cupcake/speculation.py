@@ -23,9 +23,7 @@ from edgetide.core.cupcake.tiers import Tiers, load, serve
 from edgetide.core.cupcake.top_tier import Forest
 
 GOING, DONE, OUT_OF_TIERS, REPEATED_INSERT = range(4)
-PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("top", "length", "answered", "rounds", "failures", "links")]
-)
+PROGRESS = np.dtype([(name, np.int64) for name in ("top", "length", "answered", "rounds", "failures")])
 
 
 class Batch(NamedTuple):
@@ -56,7 +54,6 @@ def direct(forest: Forest, progress: Array, batch: Batch, orders: Array, reports
         if order.cut:
             top_tier.cut(forest, order.cut)
         order.link = top_tier.link(forest, order.code, order.level)
-        state.links += 1
         return _plan(forest.by_code, batch, order, state.length)
 
     settled, failed = report.update, report.update < order.stop

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import Array, called, inlined, kernel, mix
+from edgetide.core.compiled import Array, called, inlined, kernel
 from edgetide.core.component_sizes import note_merge, note_split
 from edgetide.core.cupcake import euler_tour, link_cut
 from edgetide.core.cupcake.euler_tour import TREE_EDGE
 from edgetide.core.cupcake.skip_list import root_of
-from edgetide.core.edge_codes import edge_code, ends_of
+from edgetide.core.edge_codes import edge_code, ends_of, place_of
 
 ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
 STATE = np.dtype([("edges", np.int64)])
@@ -53,17 +53,9 @@ def connected(tours: Array, a: int, b: int) -> bool:
 
 
 @inlined
-def _place(index: Array, code: int) -> int:
-    place = mix(code) & (len(index) - 1)
-    while index[place].code != code and index[place].code != 0:
-        place = (place + 1) & (len(index) - 1)
-    return place
-
-
-@inlined
 def edge_number(index: Array, code: int) -> int:
     """0 for an edge that is not in the forest."""
-    return index[_place(index, code)].edge
+    return index[place_of(index, code)].edge
 
 
 @called
@@ -71,7 +63,7 @@ def link(forest: Forest, code: int, level: int) -> int:
     """Add an edge between two trees, and return its number."""
     state, tours, (src, dst) = forest.state[0], forest.tours, ends_of(code)
     number = forest.numbers[state.edges]
-    edge, entry = forest.edges[number], forest.by_code[_place(forest.by_code, code)]
+    edge, entry = forest.edges[number], forest.by_code[place_of(forest.by_code, code)]
     edge.src, edge.dst, edge.level, entry.code, entry.edge = src, dst, level, code, number
     link_cut.attach(forest.paths, len(forest.edges) + number, level << 32 | number, src, dst)
     note_merge(forest.sizes, tours[root_of(tours, src)].weight, tours[root_of(tours, dst)].weight)
@@ -104,13 +96,13 @@ def cycle_edge(forest: Forest, code: int) -> int:
 @inlined
 def _unindex(index: Array, code: int) -> None:
     """Later entries of the run are entered again, so that no probe stops short of them."""
-    place = _place(index, code)
+    place = place_of(index, code)
     index[place].code = index[place].edge = 0
     place = (place + 1) & (len(index) - 1)
     while index[place].code:
         moved, number = index[place].code, index[place].edge
         index[place].code = index[place].edge = 0
-        entry = index[_place(index, moved)]
+        entry = index[place_of(index, moved)]
         entry.code, entry.edge = moved, number
         place = (place + 1) & (len(index) - 1)
 

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from edgetide.core.budget import Account
-from edgetide.core.compiled import Array
+from edgetide.core.compiled import Array, extended
 from edgetide.core.dnd import adjacency, index
 from edgetide.core.dnd.adjacency import HEAD, HEADER, SPACE
 from edgetide.core.dnd.ds_tree import NODE
 from edgetide.core.dnd.id_tree import BRANCH
 from edgetide.core.engines import QUERY, Applied, Host
-from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, extended
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
 from edgetide.core.options import DynamicOptions
 from edgetide.core.regions import Region
 
@@ -26,7 +26,7 @@ class Dnd(ExactEngine):
     vertex_bytes = sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
 
     def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
-        super().__init__(account)
+        super().__init__(options, account)
         self._arena = Region()
         by_vertex = (np.zeros(0, kind) for kind in _BY_VERTEX)
         self.index = index.Index(np.zeros(1, STATE), np.zeros(1, SPACE), self._arena.words, *by_vertex)

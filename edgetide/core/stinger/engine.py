@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from edgetide.core.budget import Account
-from edgetide.core.compiled import Array
+from edgetide.core.compiled import Array, extended
 from edgetide.core.engines import QUERY, Applied, Host
-from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, extended
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
 from edgetide.core.options import DynamicOptions
 from edgetide.core.regions import Region
 from edgetide.core.stinger import batches, edge_blocks
@@ -32,7 +32,7 @@ class Stinger(ExactEngine):
     vertex_bytes = VERTEX.itemsize + 4 * THRESHOLD + sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
 
     def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
-        super().__init__(account)
+        super().__init__(options, account)
         self._words, self._threads = Region(), options.threads or min(os.cpu_count() or 1, 4)
         self._words.grow(BLOCK)
         first = (

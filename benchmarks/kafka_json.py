@@ -57,7 +57,8 @@ def count_per_record(topic: Topic, total: int, mode: str, keyed: bool) -> None:
     from pyflink.datastream import KeyedProcessFunction, ProcessFunction
     from pyflink.datastream.connectors.kafka import KafkaOffsetsInitializer, KafkaSource
 
-    from edgetide.connectors import embedded_flink
+    from edgetide.connectors.flink_jvm import flink_jvm
+    from edgetide.connectors.flink_settings import embedded_defaults, environment, job_defaults
     from edgetide.connectors.packer import KAFKA_JAR, java_package
 
     class Count(KeyedProcessFunction if keyed else ProcessFunction):
@@ -68,8 +69,9 @@ def count_per_record(topic: Topic, total: int, mode: str, keyed: bool) -> None:
             if self.seen == total:
                 yield self.seen
 
-    embedded_flink.python_mode = lambda: mode
-    with embedded_flink.embedded_flink(parallelism=1, checkpoint_ms=1000) as env:
+    with tempfile.TemporaryDirectory() as work, flink_jvm(Path(work)):
+        chosen = {"python.execution-mode": mode, "parallelism.default": "1"}
+        env = environment(job_defaults(1000) | embedded_defaults(Path(work)) | chosen)
         java_package(env._j_stream_execution_environment, KAFKA_JAR)
         source = (
             KafkaSource.builder()
@@ -87,7 +89,7 @@ def count_per_record(topic: Topic, total: int, mode: str, keyed: bool) -> None:
 
 def fill(servers: str, count: int, form: str) -> Topic:
     topic = Topic(servers, f"{form}-{count}")
-    with closing(Producer(servers, [topic.name], partitions=3)) as producer:
+    with closing(Producer(topic, [topic.name], partitions=3)) as producer:
         for moment, (src, dst) in enumerate(generate("uniform", count).T.tolist()):
             producer.send(topic.name, FORMS[form](src, dst, moment))
     return topic

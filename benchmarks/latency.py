@@ -53,7 +53,7 @@ def measure(topic: Topic, options: argparse.Namespace, delivery: str, watch: Pat
                 raise SystemExit(f"no alert came for second {second}")
             time.sleep(0.05)
 
-    with closing(Producer(topic.servers, [topic.name], partitions=1)) as producer:
+    with closing(Producer(topic, [topic.name], partitions=1)) as producer:
         for second in range(full):
             producer.send(topic.name, to_ipc(second_of(second, ids, second == full - 2)))
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as job:

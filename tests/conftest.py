@@ -56,25 +56,20 @@ def servers():
 @pytest.fixture
 def environment(tmp_path, monkeypatch):
     """Makes the environment of a user's own job, on a mini-cluster."""
-    from pyflink.common import Configuration
-    from pyflink.datastream import StreamExecutionEnvironment
-
-    from edgetide.connectors import embedded_flink
+    from edgetide.connectors import flink_settings
 
     monkeypatch.setenv("_python_worker_execution_mode", "process")
     monkeypatch.setenv("FLINK_LOG_DIR", str(tmp_path))
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # as if activated
 
     def make(mode="process", parallelism=1, more=None):
-        settings = Configuration()
-        ours = embedded_flink._settings(tmp_path, parallelism, 200)
+        ours = flink_settings.job_defaults(200) | flink_settings.embedded_defaults(tmp_path)
         theirs = {
+            "parallelism.default": str(parallelism),
             "python.execution-mode": mode,
             "pipeline.object-reuse": "false",
             "restart-strategy.type": "none",
         }
-        for name, value in (ours | theirs | (more or {})).items():
-            settings.set_string(name, value)
-        return StreamExecutionEnvironment.get_execution_environment(settings)
+        return flink_settings.environment(ours | theirs | (more or {}))
 
     return make

@@ -21,7 +21,9 @@ def with_fault(real, edges, plan, control, trigger=sys.argv[1]):
             raise RuntimeError("planted failure")
         return message
 
-    return real(edges, plan, control).map(fail_if_asked, Types.PRIMITIVE_ARRAY(Types.BYTE()))
+    return (
+        real(edges, plan, control).map(fail_if_asked, Types.PRIMITIVE_ARRAY(Types.BYTE())).disable_chaining()
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from edgetide.connectors.maven import built, java, java_version
 from edgetide.core.errors import EdgetideError
@@ -25,8 +24,10 @@ _START_SECONDS = 120
 _SETTINGS = """\
 process.roles=broker,controller
 node.id=1
-listeners=PLAINTEXT://{host}:{port},CONTROLLER://{host}:{controller}
-advertised.listeners=PLAINTEXT://{host}:{port}
+listeners=CLIENT://{host}:{port},CONTROLLER://{host}:{controller}
+advertised.listeners=CLIENT://{host}:{port}
+listener.security.protocol.map=CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT
+inter.broker.listener.name=CLIENT
 controller.listener.names=CONTROLLER
 controller.quorum.voters=1@{host}:{controller}
 log.dirs=data
@@ -42,54 +43,68 @@ share.coordinator.state.topic.min.isr=1
 """
 
 
-class Broker(NamedTuple):
-    servers: str
+class Broker:
     process: subprocess.Popen[bytes]
-    log: Path
+
+    def __init__(self, servers: str, work: Path) -> None:
+        self.servers, self._work, self._log = servers, work, work / "log"
+
+    def start(self) -> None:
+        """Also after `stop`, with the topics that it had."""
+        if not (self._work / "data").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            self._launch("kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "--config=settings")
+            if self.process.wait():
+                raise self.failure()
+        self._launch("kafka.Kafka", "settings")
+        deadline = time.monotonic() + _START_SECONDS
+        while b"Kafka Server started" not in self._log.read_bytes():
+            if self.process.poll() is not None:
+                raise self.failure()
+            if time.monotonic() > deadline:
+                raise EdgetideError(f"the broker did not start within {_START_SECONDS} s")
+            time.sleep(0.1)
+
+    def stop(self) -> None:
+        """Its data is about to be deleted, so a clean shutdown would gain nothing."""
+        if hasattr(self, "process"):
+            self.process.kill()
+            self.process.wait()
 
     def failure(self) -> EdgetideError:
-        lines = self.log.read_text(errors="replace").splitlines()
+        lines = self._log.read_text(errors="replace").splitlines()
         cause = next(
             (line for line in lines if "Exception" in line or " ERROR " in line), "it logged no error"
         )
         return EdgetideError(f"the broker stopped: {cause[:300]}")
 
-
-@contextmanager
-def running_broker(port: int = 0) -> Iterator[Broker]:
-    """Port 0 takes a free one. The broker and its topics are gone afterwards."""
-    java_version()
-    port, controller = _free_ports(port)
-    jvm = [java(), "-Xmx1g", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-cp", str(built("broker") / "*")]
-    with tempfile.TemporaryDirectory(prefix="edgetide-broker-") as work, Path(work, "log").open("wb") as log:
-        Path(work, "settings").write_text(_SETTINGS.format(host=_HOST, port=port, controller=controller))
-
-        @contextmanager
-        def launched(*arguments: str) -> Iterator[Broker]:
-            command = [*jvm, f"-Djava.io.tmpdir={work}", *arguments]
-            with subprocess.Popen(
-                command,
-                cwd=work,
+    def _launch(self, *arguments: str) -> None:
+        jvm = [java(), "-Xmx1g", "-XX:+UseSerialGC", "-XX:-UsePerfData", f"-Djava.io.tmpdir={self._work}"]
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*jvm, "-cp", str(built("broker") / "*"), *arguments],
+                cwd=self._work,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                preexec_fn=_bind_to_parent,
-            ) as process:
-                try:
-                    yield Broker(f"{_HOST}:{port}", process, Path(log.name))
-                finally:
-                    process.kill()  # its data is about to be deleted, so a clean shutdown would gain nothing
-                    process.wait()
+                preexec_fn=bind_to_parent,
+            )
 
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        with launched(
-            "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "--config=settings"
-        ) as tool:
-            if tool.process.wait():
-                raise tool.failure()
-        with launched("kafka.Kafka", "settings") as broker:
-            _wait_until_ready(broker)
+
+@contextmanager
+def running_broker(port: int = 0, more_settings: str = "") -> Iterator[Broker]:
+    """Port 0 takes a free one. The broker and its topics are gone afterwards."""
+    java_version()
+    port, controller = _free_ports(port)
+    with tempfile.TemporaryDirectory(prefix="edgetide-broker-") as work:
+        settings = _SETTINGS.format(host=_HOST, port=port, controller=controller)
+        Path(work, "settings").write_text(settings + more_settings)
+        broker = Broker(f"{_HOST}:{port}", Path(work))
+        try:
+            broker.start()
             yield broker
+        finally:
+            broker.stop()
 
 
 def _free_ports(port: int) -> tuple[int, int]:
@@ -102,17 +117,7 @@ def _free_ports(port: int) -> tuple[int, int]:
         ) from None
 
 
-def _bind_to_parent() -> None:
+def bind_to_parent() -> None:
     os.setsid()  # Ctrl-C goes to us alone, so that the broker's clients can stop before it does
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it ends even if we are killed
-
-
-def _wait_until_ready(broker: Broker) -> None:
-    deadline = time.monotonic() + _START_SECONDS
-    while b"Kafka Server started" not in broker.log.read_bytes():
-        if broker.process.poll() is not None:
-            raise broker.failure()
-        if time.monotonic() > deadline:
-            raise EdgetideError(f"the broker did not start within {_START_SECONDS} s")
-        time.sleep(0.1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
@@ -58,3 +58,16 @@ def ipc_messages(table: pa.Table) -> Iterator[bytes]:
 def messages(table: pa.Table, message_format: str) -> Iterator[bytes]:
     """Kafka messages: batches for "arrow", and one a row for "jsonl"."""
     return ipc_messages(table) if message_format == "arrow" else map(str.encode, json_lines(table))
+
+
+def write_file(table: pa.Table, file_format: str, file: BinaryIO) -> None:
+    if file_format == "parquet":
+        from pyarrow import parquet
+
+        parquet.write_table(table, file)
+    elif file_format == "arrow":
+        with pa.ipc.new_file(file, table.schema) as writer:
+            writer.write_table(table.combine_chunks())
+    else:
+        for start in range(0, len(table), 10_000):
+            file.writelines(f"{line}\n".encode() for line in json_lines(table[start : start + 10_000]))

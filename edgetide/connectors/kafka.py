@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 from edgetide.connectors.extras import require
+from edgetide.connectors.kafka_config import KafkaConfig
 from edgetide.core.errors import EdgetideError, UsageError
 
 _SERVER = r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}"
@@ -21,26 +22,33 @@ _MOST_UNSENT = 32 << 20  # bytes; the client's own queue has no bound
 class Topic(NamedTuple):
     servers: str
     name: str
+    config: KafkaConfig = KafkaConfig()
 
     @staticmethod
     def is_url(text: str) -> bool:
         return text.lower().startswith("kafka:")
 
     @classmethod
-    def parse(cls, url: str) -> Topic:
+    def parse(cls, url: str, config: KafkaConfig | None = None) -> Topic:
+        if "@" in url:  # and it must not be shown
+            raise UsageError("a kafka:// address takes no user or password; give them in --kafka-config")
         match = _URL.fullmatch(url)
         if not match or any(not 0 < int(server.rpartition(":")[2]) < 65536 for server in match[1].split(",")):
             raise UsageError(f"{url} is not of the form kafka://HOST:PORT/TOPIC")
-        return cls(match[1], match[2])
+        return cls(match[1], match[2], config or KafkaConfig())
+
+    def java_properties(self) -> dict[str, str]:
+        return self.config.java | {"bootstrap.servers": self.servers}
 
 
 @contextmanager
-def _clear_errors(servers: str) -> Iterator[Any]:
+def _clear_errors(topic: Topic) -> Iterator[Any]:
     """Gives the kafka package, and turns its failures into one line."""
     require("kafka", "flink")
     import kafka
 
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    servers = topic.servers
     try:
         yield kafka
     except (kafka.errors.KafkaTimeoutError, kafka.errors.KafkaConnectionError):
@@ -51,13 +59,14 @@ def _clear_errors(servers: str) -> Iterator[Any]:
         raise EdgetideError(f"Kafka at {servers}: {error}") from None
 
 
-def _settings(servers: str) -> dict[str, Any]:
-    return {"bootstrap_servers": servers.split(","), "bootstrap_timeout_ms": _CONNECT_MS}
+def _settings(topic: Topic) -> dict[str, Any]:
+    address = {"bootstrap_servers": topic.servers.split(","), "bootstrap_timeout_ms": _CONNECT_MS}
+    return address | topic.config.for_python()
 
 
-def create_topics(servers: str, names: list[str], partitions: int | None = None) -> None:
+def create_topics(where: Topic, names: list[str], partitions: int | None = None) -> None:
     """Create those that do not exist, with the broker's defaults."""
-    with _clear_errors(servers) as kafka, closing(kafka.KafkaAdminClient(**_settings(servers))) as admin:
+    with _clear_errors(where) as kafka, closing(kafka.KafkaAdminClient(**_settings(where))) as admin:
         existing = set(admin.list_topics())
         if wanted := {name: {"num_partitions": partitions or -1} for name in names if name not in existing}:
             admin.create_topics(wanted, wait_for_metadata=True)
@@ -67,10 +76,10 @@ class Consumer:
     """Reads a topic from its start, in no consumer group."""
 
     def __init__(self, topic: Topic) -> None:
-        self._servers = topic.servers
-        with _clear_errors(topic.servers) as kafka:
+        self._topic = topic
+        with _clear_errors(topic) as kafka:
             self._client = kafka.KafkaConsumer(
-                **_settings(topic.servers),
+                **_settings(topic),
                 allow_auto_create_topics=False,
                 auto_offset_reset="earliest",
                 enable_auto_commit=False,
@@ -87,7 +96,7 @@ class Consumer:
 
     def ends(self) -> list[int]:
         """For each partition, the offset after its last message; or 0 if it holds none."""
-        with _clear_errors(self._servers):
+        with _clear_errors(self._topic):
             starts, ends = (
                 self._client.beginning_offsets(self.partitions),
                 self._client.end_offsets(self.partitions),
@@ -97,7 +106,7 @@ class Consumer:
     def values(self, bounded: bool, seconds: float = float("inf")) -> Iterator[bytes | None]:
         """Each message's value. If `bounded`, it stops at what is now the end."""
         deadline = time.monotonic() + seconds
-        with _clear_errors(self._servers):
+        with _clear_errors(self._topic):
             ends = self._client.end_offsets(self.partitions) if bounded else {}
             while time.monotonic() < deadline:
                 if bounded and all(self._client.position(part) >= end for part, end in ends.items()):
@@ -114,12 +123,12 @@ class Consumer:
 class Producer:
     """Sends in the background. A message that the broker did not take raises at a later call."""
 
-    def __init__(self, servers: str, topics: list[str], partitions: int | None = None) -> None:
-        self._servers, self._unsent = servers, 0
+    def __init__(self, where: Topic, topics: list[str], partitions: int | None = None) -> None:
+        self._topic, self._unsent = where, 0
         self._failures: list[Exception] = []
-        create_topics(servers, topics, partitions)
-        with _clear_errors(servers) as kafka:
-            self._client = kafka.KafkaProducer(**_settings(servers), batch_size=1 << 18, linger_ms=5)
+        create_topics(where, topics, partitions)
+        with _clear_errors(where) as kafka:
+            self._client = kafka.KafkaProducer(**_settings(where), batch_size=1 << 18, linger_ms=5)
 
     def send(
         self,
@@ -140,11 +149,11 @@ class Producer:
 
     def check(self) -> None:
         if self._failures:
-            with _clear_errors(self._servers):
+            with _clear_errors(self._topic):
                 raise self._failures[0]
 
     def close(self) -> None:
-        with _clear_errors(self._servers):
+        with _clear_errors(self._topic):
             self._client.flush()
             self._client.close()
         self.check()

@@ -1,4 +1,4 @@
-"""Run an embedded job, and fetch the byte arrays that it puts out."""
+"""The command line's end of Outlet.java: the messages of an embedded job, as it runs."""
 
 from __future__ import annotations
 
@@ -6,83 +6,81 @@ import queue
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any, NamedTuple
 
 from pyflink.datastream import DataStream
 
 from edgetide.connectors.packer import java_package
 
-Deliver = Callable[[bytes], None]
 _PATIENCE = 0.2  # seconds
+_COMPLETE = -2
 
 
-def checkpointed(stream: DataStream, job_name: str, tick: float) -> Iterator[bytes | None]:
-    """Each element once a checkpoint covers it, so a restart repeats nothing. None after a quiet `tick`."""
-    j_elements = stream.execute_and_collect(job_name)._j_closeable_iterator
+class Mark(NamedTuple):
+    """A checkpoint covers the messages before the place where it began, once it is complete."""
 
-    def fetch(deliver: Deliver) -> None:
-        while j_elements.hasNext():
-            deliver(bytes(j_elements.next()))
-
-    return _in_background(fetch, tick)
+    checkpoint: int
+    is_complete: bool
 
 
-def prompt(stream: DataStream, job_name: str, tick: float) -> Iterator[bytes | None]:
-    """Each element at once. After a restart, those since the last checkpoint come again."""
-    j_environment, password = stream._j_data_stream.getExecutionEnvironment(), secrets.token_bytes(32)
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        outlet = java_package(j_environment).Outlet(server.getsockname()[1], password)
-        stream._j_data_stream.sinkTo(outlet).name("Edgetide outlet").setParallelism(1)
-        j_result = (
-            stream.get_execution_environment().execute_async(job_name)._j_job_client.getJobExecutionResult()
-        )
-        server.settimeout(_PATIENCE)
-
-        def fetch(deliver: Deliver) -> None:
-            while True:  # each attempt of the job has a connection, and they are read in turn
-                is_over = j_result.isDone()
-                try:
-                    _read(server.accept()[0], password, deliver)
-                except TimeoutError:
-                    if is_over:
-                        j_result.get()
-                        return
-
-        yield from _in_background(fetch, tick)
+class Attempt:
+    """The job has started, or started again."""
 
 
-def _read(connection: socket.socket, password: bytes, deliver: Deliver) -> None:
-    """A message that was cut short belongs to a failed attempt, and will come again."""
-    with connection, connection.makefile("rb") as source, suppress(ConnectionError):
-        connection.settimeout(100 * _PATIENCE)
-        if not secrets.compare_digest(source.read(len(password)), password):
-            return
-        connection.settimeout(None)
-        while len(head := source.read(4)) == 4:
-            if len(message := source.read(length := int.from_bytes(head))) == length:
-                deliver(message)
+Item = bytes | Mark | Attempt
 
 
-def _in_background(fetch: Callable[[Deliver], None], tick: float) -> Iterator[bytes | None]:
-    inbox: queue.Queue[bytes | Exception] = queue.Queue(64)
+class Outlet:
+    def __init__(self, messages: DataStream, kinds: bytes) -> None:
+        """Only messages whose first byte is among `kinds` come out."""
+        self._password, self._server = secrets.token_bytes(32), socket.create_server(("127.0.0.1", 0))
+        self._server.settimeout(_PATIENCE)
+        self._inbox: queue.Queue[Item | Exception] = queue.Queue(64)
+        j_messages = messages._j_data_stream
+        package = java_package(j_messages.getExecutionEnvironment())
+        package.Outlet.of(j_messages, self._server.getsockname()[1], self._password, kinds)
 
-    def work() -> None:
+    def items(self, j_job: Any, tick: float) -> Iterator[Item | None]:
+        """What each attempt of the job sends, in turn, and None after a quiet `tick`. A failed job raises."""
+        threading.Thread(target=self._fetch, args=[j_job.getJobExecutionResult()], daemon=True).start()
+        while True:
+            try:
+                item = self._inbox.get(timeout=tick)
+            except queue.Empty:
+                yield None
+                continue
+            if isinstance(item, StopIteration):
+                return
+            if isinstance(item, Exception):
+                raise item
+            yield item
+
+    def _fetch(self, j_result: Any) -> None:
         try:
-            fetch(inbox.put)
-            inbox.put(StopIteration())
+            with self._server:
+                while True:
+                    is_over = j_result.isDone()
+                    try:
+                        self._read(self._server.accept()[0])
+                    except TimeoutError:
+                        if is_over:
+                            j_result.get()
+                            raise StopIteration from None
         except Exception as error:
-            inbox.put(error)
+            self._inbox.put(error)
 
-    threading.Thread(target=work, daemon=True).start()
-    while True:
-        try:
-            item = inbox.get(timeout=tick)
-        except queue.Empty:
-            yield None
-            continue
-        if isinstance(item, StopIteration):
-            return
-        if isinstance(item, Exception):
-            raise item
-        yield item
+    def _read(self, connection: socket.socket) -> None:
+        """A message that was cut short belongs to a failed attempt, and will come again."""
+        with connection, connection.makefile("rb") as source, suppress(ConnectionError):
+            connection.settimeout(100 * _PATIENCE)
+            if not secrets.compare_digest(source.read(len(self._password)), self._password):
+                return
+            connection.settimeout(None)
+            self._inbox.put(Attempt())
+            while len(head := source.read(4)) == 4:
+                length = int.from_bytes(head, signed=True)
+                body = source.read(wanted := 8 if length < 0 else length)
+                if len(body) == wanted:
+                    self._inbox.put(Mark(int.from_bytes(body), length == _COMPLETE) if length < 0 else body)

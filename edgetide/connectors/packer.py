@@ -16,6 +16,7 @@ from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import add_jars_to_context_class_loader, to_jarray
 
 from edgetide.connectors.encoding import from_ipc
+from edgetide.connectors.kafka import Topic
 from edgetide.connectors.maven import built
 from edgetide.core.columns import OP_ADVICE, TEXT, Edges, op_codes
 from edgetide.core.engines import INSERT, OPS
@@ -42,8 +43,8 @@ def java_package(j_environment: Any, *jars: str) -> Any:
     return jvm.edgetide
 
 
-def packed(j_streams: dict[str, Any]) -> KeyedStream:
-    """Batches for `Batch`, from streams by their packers' uids.
+def packed(j_streams: dict[str, Any], settings: str, gate_uid: str) -> KeyedStream:
+    """Batches for `Batch`, from streams by their packers' uids, by way of Gate.java, which saves `settings`.
 
     They are keyed in the JVM. PyFlink's own `key_by` would pass each through Python first.
     """
@@ -55,9 +56,13 @@ def packed(j_streams: dict[str, Any]) -> KeyedStream:
         j_batches = j_batches.union(
             to_jarray(get_gateway().jvm.org.apache.flink.streaming.api.datastream.DataStream, others)
         )
-    key_type = Types.ROW([Types.STRING()]).get_java_type_info()
-    j_keyed = j_batches.keyBy(get_gateway().jvm.KeyByKeySelector(), key_type)
+    j_keyed = get_gateway().jvm.edgetide.Gate.keyed(j_batches, settings, gate_uid)
     return KeyedStream(j_keyed, Types.PRIMITIVE_ARRAY(Types.BYTE()), DataStream(j_batches))
+
+
+def topic_source(package: Any, topic: Topic, bounded: bool, skip_deleted: bool) -> Any:
+    j_client = get_gateway().jvm.java.util.HashMap(topic.java_properties())
+    return package.TopicSource(j_client, topic.name, bounded, skip_deleted)
 
 
 def user_key(flink_key: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Reading back what `FolderSink` wrote, a batch at a time."""
+"""Reading back a folder of results, a batch at a time."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
+from edgetide.connectors.sinks import FORMATS, MARKER
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.streams import SCHEMA_VERSION, SCHEMAS
 from edgetide.core.times import from_datetime
 
-_FORMATS = ("arrow", "parquet", "jsonl")
 _BATCH_BYTES = 32 << 20
 _FIRST_DATE, _LAST_DATE = from_datetime(datetime.min), from_datetime(datetime.max)
 _NEVER_NULL = {"end", "kind", "reason", "vertices", "components", "largest"}
@@ -28,10 +28,10 @@ class ResultFolder:
         self._folder = folder
         try:
             self._format = self._read_marker()
-            self._numbers = {stream: self._list_parts(stream) for stream in streams}
+            self._parts = {stream: self._list_parts(stream) for stream in streams}
         except OSError as error:
             raise EdgetideError(f"cannot read {error.filename or folder}: {error.strerror}") from None
-        if not any(self._numbers.values()):
+        if not any(self._parts.values()):
             raise EdgetideError(
                 f"{folder} holds no results yet; a job writes them each minute, and at its end"
             )
@@ -39,18 +39,19 @@ class ResultFolder:
     @property
     def is_finished(self) -> bool:
         """False if a stream has no part: the end of a job gives each one. True proves nothing."""
-        return all(self._numbers.values())
+        return all(self._parts.values())
 
     def removed_parts(self, stream: str) -> int:
         """How many of the oldest parts are gone, as after a clean-up."""
-        return min(self._numbers[stream], default=0)
+        parts = self._parts[stream]
+        return _number(parts[0]) if parts and parts[0].name.count("-") == 1 else 0
 
     def tables(self, stream: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
         """The rows in order, in tables of about 32 MB, however small the parts are."""
         schema = pa.schema([SCHEMAS[stream].field(name) for name in columns or SCHEMAS[stream].names])
         held, size = [], 0
-        for number in self._numbers[stream]:
-            for table in self._read_part(self._path(stream, number), schema):
+        for path in self._parts[stream]:
+            for table in self._read_part(path, schema):
                 held.append(table)
                 if (size := size + table.nbytes) >= _BATCH_BYTES:
                     yield pa.concat_tables(held).combine_chunks()
@@ -58,38 +59,35 @@ class ResultFolder:
         if held:
             yield pa.concat_tables(held).combine_chunks()
 
-    def _path(self, stream: str, number: int) -> Path:
-        return self._folder / stream / f"part-{number:08}.{self._format}"
-
     def _read_marker(self) -> str:
-        folder, marker = self._folder, self._folder / "_edgetide.json"
+        folder, marker = self._folder, self._folder / MARKER
         advice = "name the folder that a job wrote with --out"
         if not folder.is_dir():
             raise UsageError(f"{folder} {'is no folder' if folder.exists() else 'does not exist'}; {advice}")
         if not marker.exists():
-            state = "has no _edgetide.json" if any(folder.iterdir()) else "is empty"
+            state = f"has no {MARKER}" if any(folder.iterdir()) else "is empty"
             raise UsageError(f"{folder} {state}; {advice}")
         try:
             facts = json.loads(marker.read_bytes())
             _check_version(folder, str(facts["version"]))
-            return _FORMATS[_FORMATS.index(facts["format"])]
+            return FORMATS[FORMATS.index(facts["format"])]
         except (ValueError, KeyError, TypeError):
             raise EdgetideError(
-                f"{marker} is damaged: it must give a version, and a format of {', '.join(_FORMATS)}"
+                f"{marker} is damaged: it must give a version, and a format of {', '.join(FORMATS)}"
             ) from None
 
-    def _list_parts(self, stream: str) -> list[int]:
-        numbers: list[int] = []
+    def _list_parts(self, stream: str) -> list[Path]:
+        """Flink names a part after its writer, so only the files' times give those an order."""
+        numbered, by_flink = list[Path](), list[Path]()
         for path in sorted((self._folder / stream).iterdir()):
-            if match := re.fullmatch(r"part-([0-9]{8})\.([a-z]+)", path.name):
+            if match := re.fullmatch(r"part-(?:([0-9]{8})|[0-9a-f-]{36}-[0-9]+)\.([a-z]+)", path.name):
                 if match[2] != self._format:
                     raise EdgetideError(f"{path} does not belong here: these results are {self._format}")
-                if numbers and int(match[1]) != numbers[-1] + 1:
-                    raise EdgetideError(
-                        f"{self._path(stream, numbers[-1] + 1)} is missing, between other parts"
-                    )
-                numbers.append(int(match[1]))
-        return numbers
+                if match[1] and numbered and int(match[1]) != (wanted := _number(numbered[-1]) + 1):
+                    gone = path.with_stem(f"part-{wanted:08}")
+                    raise EdgetideError(f"{gone} is missing, between other parts")
+                (numbered if match[1] else by_flink).append(path)
+        return numbered + sorted(by_flink, key=lambda path: (path.stat().st_mtime_ns, _number(path)))
 
     def _read_part(self, path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
         read = {"arrow": _arrow_tables, "parquet": _parquet_tables, "jsonl": _json_tables}[self._format]
@@ -103,6 +101,10 @@ class ResultFolder:
             if reason := getattr(error, "strerror", None):
                 raise EdgetideError(f"cannot read {path}: {reason}") from None
             raise EdgetideError(f"{path} is damaged: {str(error)[:200]}") from None
+
+
+def _number(part: Path) -> int:
+    return int(part.stem.rpartition("-")[2])
 
 
 def _check_version(place: Path, version: str) -> None:

@@ -12,12 +12,14 @@ from typing import Protocol
 import pyarrow as pa
 from tqdm import tqdm
 
-from edgetide.connectors.encoding import json_lines, json_rows, messages
+from edgetide.connectors.encoding import json_lines, json_rows, messages, write_file
 from edgetide.connectors.kafka import Producer, Topic
 from edgetide.connectors.terminal import readable
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.streams import SCHEMA_VERSION, SCHEMAS, Result
 
+MARKER = "_edgetide.json"
+FORMATS = ("arrow", "parquet", "jsonl")
 _PART_SECONDS = 60
 _PART_BYTES = 64 << 20
 
@@ -29,10 +31,30 @@ class Sink(Protocol):
         """Called now and then while the job runs, and once with `final` when it ends."""
 
 
-def open_sink(out: str, file_format: str | None) -> Sink:
-    if Topic.is_url(out):
-        return TopicSink(Topic.parse(out), file_format or "jsonl")
-    return FolderSink(Path(out), file_format or "arrow")
+def output_format(out: str | Topic, wanted: str | None) -> str:
+    if wanted not in (None, *FORMATS):
+        raise UsageError(f"unknown format {wanted!r}; choose from {', '.join(FORMATS)}")
+    if isinstance(out, Topic) and wanted == "parquet":
+        raise UsageError("Kafka messages are jsonl or arrow; Parquet is for a folder")
+    return wanted or ("jsonl" if isinstance(out, Topic) else "arrow")
+
+
+def output_topics(prefix: Topic) -> dict[str, str]:
+    return {stream: f"{prefix.name}.{stream}" for stream in SCHEMAS}
+
+
+def message_key(rows: pa.Table) -> bytes:
+    """Rows of one key stay in one partition, in order. A result never mixes keys."""
+    return (rows["key"][0].as_py() or "").encode()
+
+
+def marker_text(file_format: str) -> str:
+    return json.dumps({"version": SCHEMA_VERSION, "format": file_format})
+
+
+def open_sink(out: str | Topic, wanted_format: str | None) -> Sink:
+    chosen = output_format(out, wanted_format)
+    return TopicSink(out, chosen) if isinstance(out, Topic) else FolderSink(Path(out), chosen)
 
 
 class ConsoleSink:
@@ -68,9 +90,7 @@ class FolderSink:
         try:
             for stream in SCHEMAS:
                 (folder / stream).mkdir(parents=True, exist_ok=True)
-            (folder / "_edgetide.json").write_text(
-                json.dumps({"version": SCHEMA_VERSION, "format": file_format})
-            )
+            (folder / MARKER).write_text(marker_text(file_format))
         except OSError as error:
             raise UsageError(f"cannot write to {folder}: {error.strerror}") from None
 
@@ -94,18 +114,7 @@ class FolderSink:
         hidden = path.with_name(f".{path.name}")
         try:
             with hidden.open("wb") as file:
-                if self._format == "parquet":
-                    from pyarrow import parquet
-
-                    parquet.write_table(table, file)
-                elif self._format == "arrow":
-                    with pa.ipc.new_file(file, table.schema) as writer:
-                        writer.write_table(table.combine_chunks())
-                else:
-                    for start in range(0, len(table), 10_000):
-                        file.writelines(
-                            f"{line}\n".encode() for line in json_lines(table[start : start + 10_000])
-                        )
+                write_file(table, self._format, file)
                 file.flush()
                 os.fsync(file.fileno())
             hidden.rename(path)
@@ -115,19 +124,16 @@ class FolderSink:
 
 
 class TopicSink:
-    """Each stream goes to the topic PREFIX.stream. Rows of one key stay in one partition, in order."""
+    """Each stream goes to the topic PREFIX.stream."""
 
     def __init__(self, prefix: Topic, file_format: str) -> None:
-        if file_format == "parquet":
-            raise UsageError("Kafka messages are jsonl or arrow; Parquet is for a folder")
-        self._format = file_format
-        self._topics = {stream: f"{prefix.name}.{stream}" for stream in SCHEMAS}
-        self._producer = Producer(prefix.servers, list(self._topics.values()))
+        self._format, self._topics = file_format, output_topics(prefix)
+        self._producer = Producer(prefix, list(self._topics.values()))
 
     def write(self, result: Result) -> None:
         if not len(result.table):
             return
-        key = (result.table["key"][0].as_py() or "").encode()  # a result never mixes keys
+        key = message_key(result.table)
         headers = [("edgetide.version", str(SCHEMA_VERSION).encode())]
         for message in messages(result.table, self._format):
             self._producer.send(self._topics[result.stream], message, key, headers)

@@ -9,6 +9,7 @@ Numba copies a whole record a byte at a time.
 from __future__ import annotations
 
 import math
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -24,7 +25,7 @@ vars(sys.modules[print.__module__]).setdefault(print.__name__, print)
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import caching, cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -65,13 +66,38 @@ def _cache_for(module: str) -> str:
     return str(cache_folder("kernels", map(_source, reached)))
 
 
+class _ByContent(caching.UserProvidedCacheLocator):
+    """Numba's own cache goes by a file's path, and Flink unpacks shipped code in a new place each time."""
+
+    def __init__(self, function: Any, _: str) -> None:
+        self._lineno = function.__code__.co_firstlineno
+        self._cache_path = os.path.join(_cache_for(function.__module__), function.__module__)
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> _ByContent | None:
+        try:
+            (locator := cls(function, file)).ensure_cache_path()
+        except OSError:
+            return None
+        return locator
+
+
+class _KernelFiles(caching.CompileResultCacheImpl):
+    _locator_classes = (_ByContent, *caching.CompileResultCacheImpl._locator_classes)
+
+
+class _KernelCache(caching.FunctionCache):
+    _impl_class = _KernelFiles
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_for(function.__module__)
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    compiled._cache = _KernelCache(function)
+    return compiled
 
 
 def inlined(function: Function) -> Function:

@@ -15,6 +15,7 @@ from edgetide.core.compiled import Array
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import QUERY, Host
 from edgetide.core.event_order import EventOrder
+from edgetide.core.footprint import footprint
 from edgetide.core.options import Period
 from edgetide.core.outbox import Outbox
 from edgetide.core.rules.book import RuleBook, Saved
@@ -88,6 +89,15 @@ class DynamicRun:
         """The lowest watermark at which `advance` has something to do."""
         due = [time + 1 for time in (self._order.earliest, self.book.queries.earliest) if time is not None]
         return min([self._next_end(), *due]) if self._plan.timed else END_OF_TIME
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the graph has emptied and that has been reported, so that only `position` still matters."""
+        is_settled = not self.position.changed and self._order.earliest is None and self.book.is_blank
+        return is_settled and not self.graph.summary()["edges"]
+
+    def footprint(self) -> int:
+        return footprint(self.graph, self._order, shared=self._plan.rules.ignored_ids)
 
     def add(self, records: pa.Table, in_order: bool = False) -> Array:
         """Returns the row numbers of late records. The next `advance` applies them, at any watermark.

@@ -118,13 +118,20 @@ class WatermarkOptions:
     lateness: int = 0
     idle_timeout: int = 10_000
     close_by_clock: bool = False
+    max_drift: int = 60_000
+    """How far a partition may be read ahead of the slowest."""
 
     @classmethod
     def of(
-        cls, lateness: Duration | None, idle_timeout: Duration | None, close_by_clock: bool
+        cls,
+        lateness: Duration | None,
+        idle_timeout: Duration | None,
+        close_by_clock: bool,
+        max_drift: Duration | None = None,
     ) -> WatermarkOptions:
         return cls(
             cls.lateness if lateness is None else milliseconds(lateness, "lateness", least=0),
             cls.idle_timeout if idle_timeout is None else milliseconds(idle_timeout, "idle timeout"),
             close_by_clock,
+            cls.max_drift if max_drift is None else milliseconds(max_drift, "max drift"),
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from edgetide.core.columns import Edges
 from edgetide.core.compiled import Array
+from edgetide.core.footprint import footprint
 from edgetide.core.options import WindowOptions
 from edgetide.core.outbox import Outbox
 from edgetide.core.rules.book import RuleBook, Saved
@@ -38,7 +39,8 @@ class WindowRun:
         saved: Saved | None = None,
     ) -> None:
         self._options, self._outbox = plan.options, Outbox(key, plan.streams)
-        self.graph = SlidingWindow(plan.options, position, plan.rules.ignored_ids, "alerts" in plan.streams)
+        self._ignored = plan.rules.ignored_ids
+        self.graph = SlidingWindow(plan.options, position, self._ignored, "alerts" in plan.streams)
         self.book = RuleBook(plan.rules, self.graph, saved=saved)
         for command in plan.commands(key) if plan.commands else ():
             self.command(command)
@@ -48,6 +50,9 @@ class WindowRun:
         """The lowest watermark at which `advance` has something to do."""
         index = self.graph.next_index(self._rules_due())
         return None if index is None else self._options.end(index)
+
+    def footprint(self) -> int:
+        return footprint(self.graph, shared=self._ignored)
 
     def add(self, edges: Edges, tally: Tally) -> Array:
         """Returns the row numbers of late edges."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from edgetide import __version__
@@ -11,18 +12,9 @@ from edgetide.core.errors import UsageError
 from edgetide.core.window_engines import WINDOW_ENGINES
 from edgetide.jobs.engine_arguments import engine_options
 from edgetide.jobs.input_arguments import TOPIC_URL, input_options, send_options
+from edgetide.jobs.kafka_arguments import between, client_option, kafka_options
 from edgetide.jobs.page.command import add_arguments as page_options
 from edgetide.jobs.rule_arguments import rule_options
-
-KAFKA_ONLY = (
-    "bounded",
-    "lateness",
-    "idle_timeout",
-    "close_by_clock",
-    "parallelism",
-    "checkpoint_interval",
-    "delivery",
-)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,13 +22,19 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}; see {self.prog} --help")
 
 
-def _between(low: int, high: int, text: str) -> int:
-    if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-    return int(text)
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    top, commands = _parsers()
+    if argv and argv[0] in ("window", "dynamic"):
+        early = _Parser(prog=f"edgetide {argv[0]}", add_help=False, allow_abbrev=False)
+        early.add_argument("--config")
+        if path := early.parse_known_args(argv)[0].config:
+            from edgetide.jobs.config_file import config_words
+
+            argv = [argv[0], *config_words(path, commands[argv[0]]), *argv[1:]]
+    return top.parse_args(argv)
 
 
-def parser() -> argparse.ArgumentParser:
+def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     top = _Parser(
         prog="edgetide", description="Who is connected to whom, in a stream of edges.", allow_abbrev=False
     )
@@ -71,36 +69,39 @@ def parser() -> argparse.ArgumentParser:
         "--format", choices=["jsonl", "arrow"], default="jsonl", help="one edge a message, or batches"
     )
     send.add_argument(
-        "--partitions", type=lambda text: _between(1, 10_000, text), metavar="N", help="of a new topic"
+        "--partitions", type=lambda text: between(1, 10_000, text), metavar="N", help="of a new topic"
     )
     send_options(send)
+    client_option(send)
 
     tail = command("tail", "print a topic from its start, and follow it")
     tail.add_argument("url", metavar=TOPIC_URL)
     tail.add_argument("--bounded", action="store_true", help="stop at what is now the end")
+    client_option(tail)
 
     broker = command("broker", "run a real Kafka broker on loopback, for trials; its topics go when it stops")
     broker.add_argument(
         "--port",
-        type=lambda text: _between(0, 65535, text),
+        type=lambda text: between(0, 65535, text),
         default=9092,
         help="0 takes a free one (default: 9092)",
     )
     command("demo", "find a planted fraud ring, with a real broker and a real Flink job")
     command("doctor", "check the set-up, and build what is not built yet")
-    return top
+    return top, commands.choices
 
 
 def _job_options(command: argparse.ArgumentParser, updates: bool) -> None:
+    command.add_argument("--config", metavar="FILE", help="options in TOML; those given here override them")
     rule_options(command)
     input_options(command, updates)
     _output_options(command)
-    _kafka_options(command)
+    kafka_options(command)
 
 
 def _plan_options(command: argparse.ArgumentParser) -> None:
     def count(low: int, high: int) -> dict[str, Any]:
-        return {"type": lambda text: _between(low, high, re.sub("[,_]", "", text)), "metavar": "N"}
+        return {"type": lambda text: between(low, high, re.sub("[,_]", "", text)), "metavar": "N"}
 
     command.add_argument("--vertices", **count(2, 2**29), required=True, help="present at once")
     command.add_argument("--edges", **count(1, 10**15), help="present at once, or in a window")
@@ -125,32 +126,4 @@ def _output_options(command: argparse.ArgumentParser) -> None:
         "--format",
         choices=["arrow", "parquet", "jsonl"],
         help="of --out (default: arrow in DIR, jsonl on Kafka)",
-    )
-
-
-def _kafka_options(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("Kafka input")
-    group.add_argument("--bounded", action="store_true", help="stop at what is now the end of the topic")
-    group.add_argument(
-        "--lateness", metavar="DURATION", help="disorder to wait for in a partition (default: 0s)"
-    )
-    group.add_argument(
-        "--idle-timeout", metavar="DURATION", help="stop waiting for a quiet partition (default: 10s)"
-    )
-    group.add_argument(
-        "--close-by-clock", action="store_true", help="keep closing windows while the topic is quiet"
-    )
-    group.add_argument(
-        "--parallelism",
-        type=lambda text: _between(1, 128, text),
-        metavar="N",
-        help="Flink subtasks (default: 1, or with --key one a core, up to 4)",
-    )
-    group.add_argument(
-        "--checkpoint-interval", metavar="DURATION", help="results come out at each checkpoint (default: 1s)"
-    )
-    group.add_argument(
-        "--delivery",
-        choices=["exactly-once", "at-least-once"],
-        help="at-least-once does not wait for checkpoints, and may repeat rows (default: exactly-once)",
     )

@@ -11,23 +11,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
+from edgetide.connectors.extras import require
+from edgetide.connectors.stop_signals import STOP_SIGNALS
 from edgetide.connectors.terminal import say
 from edgetide.core.errors import EdgetideError, UsageError
-from edgetide.jobs.arguments import parser
+from edgetide.jobs.arguments import parse
 from edgetide.jobs.field_arguments import fields_of
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
-    handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     for number, handler in handlers.items():
         if number != signal.SIGHUP or handler != signal.SIG_IGN:  # nohup ignores it on purpose
             signal.signal(number, _stop)
     try:
-        _run(parser().parse_args(argv))
+        _run(parse(sys.argv[1:] if argv is None else argv))
     except EdgetideError as error:
         say(f"error: {error}")
         return 2 if isinstance(error, UsageError) else 1
@@ -47,14 +47,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _stop(*_: object) -> NoReturn:
     """Unwind once. A second signal must not cut short the cleaning up that the first began."""
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def _run(arguments: Namespace) -> None:
-    from edgetide.connectors.kafka import Topic
-
     match arguments.command:
         case "window":
             from edgetide.jobs.job_commands import window
@@ -75,7 +73,7 @@ def _run(arguments: Namespace) -> None:
         case "tail":
             from edgetide.jobs.topic_tools import tail
 
-            tail(Topic.parse(arguments.url), arguments.bounded)
+            tail(arguments)
         case "report":
             from edgetide.jobs.page.command import run
 
@@ -83,6 +81,7 @@ def _run(arguments: Namespace) -> None:
         case "broker":
             _broker(arguments.port)
         case "demo":
+            require("pyflink", "flink")
             from edgetide.jobs.demo import demo
 
             demo()

@@ -22,7 +22,9 @@ from edgetide.core.options import WatermarkOptions, WindowOptions
 from edgetide.core.rules.options import Rules
 from edgetide.core.times import iso_text
 from edgetide.core.window_run import WindowPlan
-from edgetide.jobs.flink_job import KafkaJob, TopicInput
+from edgetide.jobs.deployment import Deployment
+from edgetide.jobs.embedded_job import run_embedded
+from edgetide.jobs.flink_job import KafkaJob
 from edgetide.jobs.report import Report
 
 RING = ["stolen-card", "mule-ada", "mule-bo", "shell-co", "mule-cy", "cash-out"]
@@ -56,15 +58,14 @@ def demo() -> None:
         say(f"{_MINUTES} minutes of payments will stream into {topic.name}, sped up; a window is 10 minutes")
         say(f"nobody is watched: shops are ignored, and any group of {RULES.min_size} accounts is an alert")
         with (
-            closing(Producer(topic.servers, [topic.name])) as producer,
+            closing(Producer(topic, [topic.name])) as producer,
             Report([ConsoleSink("alerts", for_people=True)], rejects_kept=False) as report,
             ThreadPoolExecutor(1) as pool,
         ):
-            job = KafkaJob(
-                topic, Fields(), WatermarkOptions(idle_timeout=_PATIENCE * 1000), checkpoint_ms=250
-            )
+            watermarks = WatermarkOptions(idle_timeout=_PATIENCE * 1000)
+            job = KafkaJob(topic, Fields(), watermarks, deployment=Deployment(checkpoint_ms=250))
             stop, deadline = threading.Event(), time.monotonic() + _PATIENCE
-            steps = TopicInput(job).run(plan, report)
+            steps = run_embedded(job.checked(), plan, report, "alerts")
             feeding = pool.submit(_feed, producer, topic, report, stop)
             try:
                 for _ in steps:

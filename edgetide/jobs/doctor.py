@@ -70,7 +70,7 @@ def _engine() -> str:
 
 def _pyflink() -> str:
     require("pyflink", "flink")
-    from edgetide.connectors.embedded_flink import python_mode
+    from edgetide.connectors.flink_settings import python_mode
 
     if not version("apache-flink").startswith("2.2."):
         raise EdgetideError(f"{_installed('apache-flink')} is installed, but the Kafka connector needs 2.2")

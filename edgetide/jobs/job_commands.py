@@ -23,11 +23,12 @@ from edgetide.core.window_run import WindowPlan
 from edgetide.jobs.control_file import ControlFile
 from edgetide.jobs.file_input import FileInput
 from edgetide.jobs.job_rules import emitted, rules_of, wanted_streams, warn_of_unseen
+from edgetide.jobs.kafka_arguments import is_flink_run
 from edgetide.jobs.report import Report
 from edgetide.jobs.run_job import run_job, source_of
 
 if TYPE_CHECKING:
-    from edgetide.jobs.flink_job import TopicInput
+    from edgetide.jobs.flink_job import KafkaJob
 
 
 def window(arguments: Namespace, fields: Fields) -> None:
@@ -42,12 +43,13 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
     names = signature(DynamicOptions.of).parameters
     options = DynamicOptions.of(**{name: getattr(arguments, name) for name in names})
     engine = dynamic_engine(options.engine)
-    if options.ranks:
+    is_here = not (arguments.cluster or is_flink_run())
+    if options.ranks and is_here:
         find_launcher(bool(options.mpi_args))
     if (options.k or 1) > 1 and not (arguments.watch or arguments.control):
         raise UsageError("--k is the redundancy of watched pairs, and needs --watch or --control")
     if options.max_vertices or Topic.is_url(arguments.input) or not engine.is_sized_in_advance:
-        engine.check(options)  # otherwise the file sizes it first
+        engine.check(options, here=is_here)  # otherwise the file sizes it first
     rules, source = rules_of(arguments, fields), source_of(arguments, fields, dynamic=True)
     timed = fields.timed and not source.lacks("time")
     plan = DynamicPlan(options, Period.of(arguments.every, timed), timed, rules, wanted_streams(arguments))
@@ -65,7 +67,7 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
 
 
 def _run(
-    arguments: Namespace, fields: Fields, source: FileInput | TopicInput, plan: WindowPlan | DynamicPlan
+    arguments: Namespace, fields: Fields, source: FileInput | KafkaJob, plan: WindowPlan | DynamicPlan
 ) -> None:
     control = None
     if arguments.control and isinstance(source, FileInput):

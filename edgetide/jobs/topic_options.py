@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from edgetide.connectors.extras import require
 from edgetide.connectors.kafka import Topic
+from edgetide.connectors.kafka_config import KafkaConfig
+from edgetide.connectors.sinks import output_format
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
-from edgetide.core.options import WatermarkOptions, milliseconds
+from edgetide.core.options import WatermarkOptions
 
 if TYPE_CHECKING:
-    from edgetide.jobs.flink_job import TopicInput
+    from edgetide.jobs.flink_job import KafkaJob
 
 
-def topic_input(arguments: Namespace, fields: Fields, dynamic: bool) -> TopicInput:
-    topic = Topic.parse(arguments.input)
+def topic_job(arguments: Namespace, fields: Fields, dynamic: bool) -> KafkaJob:
+    topic = Topic.parse(arguments.input, KafkaConfig.of(arguments.kafka_config))
     if arguments.bounded and (arguments.close_by_clock or arguments.idle_timeout):
         raise UsageError(
             "--close-by-clock and --idle-timeout are for a live topic, and do not go with --bounded"
         )
-    watermarks = WatermarkOptions.of(arguments.lateness, arguments.idle_timeout, arguments.close_by_clock)
-    parallelism = arguments.parallelism or (min(os.cpu_count() or 1, 4) if fields.key else 1)
-    checkpoint_ms = milliseconds(arguments.checkpoint_interval or "1s", "checkpoint interval", least=10)
+    drift = arguments.max_drift or (None if dynamic else arguments.window)
+    watermarks = WatermarkOptions.of(
+        arguments.lateness, arguments.idle_timeout, arguments.close_by_clock, drift
+    )
+    control = Topic.parse(arguments.control, topic.config) if arguments.control else None
+    if out := arguments.out:
+        output_format(out := Topic.parse(out, topic.config) if Topic.is_url(out) else out, arguments.format)
 
-    from edgetide.jobs.flink_job import KafkaJob, TopicInput
+    require("pyflink", "flink")
+    from edgetide.jobs.deployment import Deployment
+    from edgetide.jobs.flink_job import KafkaJob
 
-    control = Topic.parse(arguments.control) if arguments.control else None
-    prompt = arguments.delivery == "at-least-once"
-    job = KafkaJob(topic, fields, watermarks, arguments.bounded, parallelism, checkpoint_ms, control, prompt)
-    return TopicInput(job, may_lack_time=dynamic)
+    deployment = Deployment.of(arguments)
+    if not (isinstance(out, Topic) or deployment.is_lasting):
+        out = None  # the command writes the folder, in fewer and larger parts
+    job = KafkaJob(
+        topic, fields, watermarks, arguments.bounded, arguments.skip_deleted, control, out, arguments.format
+    )
+    return replace(job, deployment=deployment).checked(may_lack_time=dynamic)

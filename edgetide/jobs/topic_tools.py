@@ -13,6 +13,7 @@ import pyarrow as pa
 from edgetide.connectors.arrow_messages import arrow_table
 from edgetide.connectors.encoding import json_lines, messages
 from edgetide.connectors.kafka import Consumer, Producer, Topic
+from edgetide.connectors.kafka_config import KafkaConfig
 from edgetide.connectors.sinks import ConsoleSink
 from edgetide.connectors.terminal import counted, printable, progress_bar, say
 from edgetide.core.columns import TEXT
@@ -28,13 +29,13 @@ _ROWS, _RUN = 10_000, 1000
 
 def send(arguments: Namespace, fields: Fields) -> None:
     """Send a file's edges in order of time. Rows that are no edges go to standard output."""
-    topic, file = Topic.parse(arguments.url), FileInput.of(arguments, fields, "either")
+    topic, file = _topic(arguments), FileInput.of(arguments, fields, "either")
     report = Report([ConsoleSink("rejects")], True, not file.lacks("op"), arguments.tolerance)
     with file.read(report, order=["time"]) as records:
         if not records.rows:
             raise EdgetideError(f"{arguments.input} holds no edge to send")
         with (
-            closing(Producer(topic.servers, [topic.name], arguments.partitions)) as producer,
+            closing(Producer(topic, [topic.name], arguments.partitions)) as producer,
             progress_bar("sending", records.rows, " edges") as bar,
         ):
             for key, rows in _runs(records):
@@ -71,9 +72,13 @@ def _runs(tables: Iterable[pa.Table]) -> Iterator[tuple[bytes | None, pa.Table]]
                 )
 
 
-def tail(topic: Topic, bounded: bool) -> None:
-    with closing(Consumer(topic)) as consumer:
-        for value in consumer.values(bounded):
+def _topic(arguments: Namespace) -> Topic:
+    return Topic.parse(arguments.url, KafkaConfig.of(arguments.kafka_config))
+
+
+def tail(arguments: Namespace) -> None:
+    with closing(Consumer(_topic(arguments))) as consumer:
+        for value in consumer.values(arguments.bounded):
             print("\n".join(_lines(value)), flush=True)
 
 

@@ -7,34 +7,32 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pyflink.datastream import DataStream
-
 from edgetide.connectors.control import WHY_LATE, ControlReader
 from edgetide.connectors.kafka import Consumer, Topic
-from edgetide.connectors.packer import KAFKA_JAR, Batch, java_package
+from edgetide.connectors.kafka_config import KafkaConfig
+from edgetide.connectors.packer import KAFKA_JAR, Batch, java_package, topic_source
 from edgetide.core.errors import UsageError
-from edgetide.core.fields import Fields
 from edgetide.core.options import WatermarkOptions
 from edgetide.core.rules.commands import Command
 from edgetide.core.rules.options import Rules
 from edgetide.core.watch_list import WatchList
+from edgetide.operators.sources import EdgeStream
 
 
 class Control(NamedTuple):
     topic: Topic
     reader: ControlReader
     bounded: bool
+    skip_deleted: bool
 
     @classmethod
-    def of(
-        cls, url: str | None, edges: DataStream, fields: Fields, rules: Rules, timed: bool
-    ) -> Control | None:
-        """For a user's job. The topic ends where a bounded `kafka_edges` does, and else never."""
+    def of(cls, url: str | None, edges: EdgeStream, rules: Rules, timed: bool) -> Control | None:
+        """For a user's job. The topic is read as `kafka_edges` reads its own, or else without end."""
         if url is None:
             return None
-        fields = getattr(edges, "fields", fields)
-        reader = ControlReader(fields if timed else replace(fields, time=None, timed=False), rules)
-        return cls(Topic.parse(url), reader, getattr(edges, "bounded", False))
+        fields = edges.fields if timed else replace(edges.fields, time=None, timed=False)
+        topic = Topic.parse(url, edges.config or KafkaConfig.of(None))
+        return cls(topic, ControlReader(fields, rules), bool(edges.bounded), edges.skip_deleted)
 
     def ends(self) -> list[int]:
         """For each partition, the offset after its last message; or 0 if it holds none."""
@@ -42,8 +40,9 @@ class Control(NamedTuple):
             return consumer.ends()
 
     def java_commands(self, j_environment: Any, uid: str) -> Any:
-        commands, topic = java_package(j_environment, KAFKA_JAR).Commands, self.topic
-        source = commands.source(topic.servers, topic.name, self.reader.fields.key is not None, self.bounded)
+        package, topic = java_package(j_environment, KAFKA_JAR), self.topic
+        commands, keyed = package.Commands, self.reader.fields.key is not None
+        source = commands.source(topic_source(package, topic, self.bounded, self.skip_deleted), keyed)
         strategy = commands.strategy(self.ends(), 0 if self.bounded else WatermarkOptions.idle_timeout)
         return j_environment.fromSource(source, strategy, f"Kafka {topic.name}").uid(uid).setParallelism(1)
 

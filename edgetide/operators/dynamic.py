@@ -6,7 +6,7 @@ import time as clock
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext, TimeDomain
+from pyflink.datastream import DataStream, RuntimeContext, TimeDomain
 
 from edgetide.connectors.mpi.group import RankGroup
 from edgetide.connectors.packer import Batch, user_key
@@ -19,10 +19,13 @@ from edgetide.core.rules.options import Rules
 from edgetide.core.tally import Tally
 from edgetide.core.times import END_OF_TIME
 from edgetide.operators.control import Control, hand_over, with_watch
-from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_state
-from edgetide.operators.results import Results, reject_messages, result_messages, tally_message
+from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_settings, dynamic_state
+from edgetide.operators.graph_function import GraphFunction, on_batches
+from edgetide.operators.messages import reject_messages, result_messages
+from edgetide.operators.results import Results
 from edgetide.operators.rows import java_edges, row_fields
-from edgetide.operators.worker import on_batches, when_task_ends
+from edgetide.operators.sources import EdgeStream
+from edgetide.operators.worker import when_task_ends
 
 _RANK_CHECK_MS = 1000
 _WHY_LATE = "records after {} had already been applied, so it was applied out of order"
@@ -62,7 +65,7 @@ def dynamic_connectivity(
     `every` is a duration such as "1s", or a number of rows. The engine's options are `DynamicGraph`'s;
     each subtask has its own `ranks` and `memory_budget`, which all its keys share.
     """
-    timed = timed and getattr(edges, "timed", True)
+    timed = timed and (edges.fields.timed if isinstance(edges, EdgeStream) else True)
     options = DynamicOptions.of(
         engine=engine,
         max_vertices=max_vertices,
@@ -79,22 +82,23 @@ def dynamic_connectivity(
     plan = DynamicPlan(options, Period.of(every, timed), timed, with_watch(rules, watch))
     dynamic_engine(options.engine).check(options, here=False)
     fields = row_fields(timed, src=src, dst=dst, time=time, op=op, key=key)
-    commands = Control.of(control, edges, fields, plan.rules, timed)
-    return Results(dynamic_messages(java_edges(edges, fields, lateness), plan, commands, uid))
+    j_edges = java_edges(edges, fields, lateness)
+    commands = Control.of(control, j_edges, plan.rules, timed)
+    return Results(dynamic_messages(j_edges, plan, commands, uid), uid)
 
 
 def dynamic_messages(
-    edges: DataStream, plan: DynamicPlan, control: Control | None, uid: str = "edgetide-dynamic"
+    edges: EdgeStream, plan: DynamicPlan, control: Control | None, uid: str = "edgetide-dynamic"
 ) -> DataStream:
     """The operator's messages, for a stream of the JVM's edges."""
-    return on_batches(edges, control, DynamicFunction(plan, control), uid, "Edgetide dynamic")
+    return on_batches(edges, control, DynamicFunction(edges, plan, control), uid, "Edgetide dynamic")
 
 
-class DynamicFunction(KeyedProcessFunction):
-    def __init__(self, plan: DynamicPlan, control: Control | None) -> None:
-        self._plan, self._control = plan, control
+class DynamicFunction(GraphFunction[StoredDynamicRun]):
+    def __init__(self, edges: EdgeStream, plan: DynamicPlan, control: Control | None) -> None:
+        super().__init__(edges, control, dynamic_settings(plan))
+        self._plan, self._may_end = plan, edges.bounded is not False
         self._ranks: RankGroup | None = None
-        self._runs: dict[str, StoredDynamicRun] = {}
         self._next_check, self._budget = 0, Budget(plan.options.memory_budget)
 
     def open(self, runtime_context: RuntimeContext) -> None:
@@ -110,46 +114,43 @@ class DynamicFunction(KeyedProcessFunction):
         while self._runs:  # a restarted task needs their memory at once
             self._runs.popitem()[1].run.graph.close()
 
-    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
-        return self._step(ctx, ctx.timer_service().current_watermark(), Batch(value))
-
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
-        if ctx.time_domain() == TimeDomain.PROCESSING_TIME:
-            if self._ranks:
-                self._current_run(ctx)  # so that a restarted task gets ready before the next record
-                self._check_ranks(ctx, timestamp)
-            return iter(())
-        return self._step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
+        if ctx.time_domain() != TimeDomain.PROCESSING_TIME:
+            return super().on_timer(timestamp, ctx)
+        if self._ranks:
+            if user_key(flink_key := ctx.get_current_key()) is None:
+                self._current_run(flink_key)  # so that a restarted task gets ready before the next record
+            self._check_ranks(ctx, timestamp)
+        return iter(())
 
-    def _step(self, ctx: Any, watermark: int, batch: Batch | None) -> Iterator[bytes]:
-        flink_key, tally = ctx.get_current_key(), Tally()
-        stored = self._current_run(ctx)
-        # Flink's watermark is the last millisecond that is over. It is heeded before the batch is added,
-        # so that lateness does not depend on whether a timer has fired yet.
-        horizon = min(watermark + 1, END_OF_TIME)
+    def _resume(self, key: str | None) -> StoredDynamicRun:
+        return StoredDynamicRun(self._state, self._plan, key, self._ranks, self._budget)
+
+    def _step(
+        self, stored: StoredDynamicRun, ctx: Any, horizon: int, batch: Batch | None, tally: Tally
+    ) -> Iterator[bytes]:
+        key, timers = user_key(flink_key := ctx.get_current_key()), ctx.timer_service()
+        # The horizon is heeded first, so that lateness does not depend on whether a timer has fired yet.
         for result in stored.run.advance(horizon, tally):
             yield from result_messages(result)
         if batch is not None:
             late, tally.units = stored.add(batch.updates(self._plan.timed)), batch.units
-            if self._control:
-                hand_over(batch, self._control.reader, user_key(flink_key), stored.run.command)
-            yield from reject_messages(batch.rejects(user_key(flink_key), late, _WHY_LATE), tally)
+            if self._reader:
+                hand_over(batch, self._reader, key, stored.run.command)
+            yield from reject_messages(batch.rejects(key, late, _WHY_LATE), tally)
             for result in stored.run.advance(horizon, tally):
                 yield from result_messages(result)
-        stored.save()
-        if horizon < END_OF_TIME:
-            ctx.timer_service().register_event_time_timer(stored.run.next_due - 1)
+        position, due = stored.run.position, stored.run.next_due
+        owes_evaluation = self._may_end and position.evaluated_rows != position.rows
+        if is_spent := key is not None and stored.run.is_spent:
+            self._runs.pop(flink_key).drop(keeps_position=owes_evaluation or self._plan.period.in_rows)
+        else:
+            stored.save()
+        if is_spent and not owes_evaluation:
+            timers.delete_event_time_timer(END_OF_TIME - 1)
+        elif horizon < END_OF_TIME:
+            timers.register_event_time_timer(due - 1)
         self._check_ranks(ctx, 0)
-        if tally != Tally():
-            yield tally_message(tally)
-
-    def _current_run(self, ctx: Any) -> StoredDynamicRun:
-        """A timer may be the first thing after a restore."""
-        if (key := ctx.get_current_key()) not in self._runs:
-            self._runs[key] = StoredDynamicRun(
-                self._state, self._plan, user_key(key), self._ranks, self._budget
-            )
-        return self._runs[key]
 
     def _check_ranks(self, ctx: Any, due: int) -> None:
         """A rank's death must fail the task even while no record comes."""

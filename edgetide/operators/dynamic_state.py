@@ -5,11 +5,13 @@ when the log outgrows it, so state follows the size of the graph, and not the le
 Nothing in it depends on the number of ranks, and only a snapshot of sketches on the engine.
 Format 1, for each key, all as bytes:
 
-    edgetide.dynamic.position    JSON: version, every, timed, parallel_edges, ignored, and `Position`
+    edgetide.dynamic.position    JSON: version, and `Position`
     edgetide.dynamic.rules       what the rules remember; see `rule_state.py`
     edgetide.dynamic.snapshot    by serial number, Arrow IPC: the segments of `ChangingGraph.snapshot`
     edgetide.dynamic.log         the same: op, src and dst of the updates since, in the order applied
     edgetide.dynamic.waiting     the same: each batch that has a record at or after the horizon
+
+A key whose graph has emptied keeps its position at most.
 """
 
 from __future__ import annotations
@@ -27,13 +29,19 @@ from edgetide.core.budget import Budget
 from edgetide.core.compiled import Array
 from edgetide.core.dynamic_run import DynamicPlan, DynamicRun, Position
 from edgetide.core.engines import QUERY, Host
-from edgetide.core.errors import EdgetideError
 from edgetide.core.tally import Tally
+from edgetide.operators.greeting import Settings
 from edgetide.operators.keyed_state import KeyedState
 from edgetide.operators.rule_state import SMALLEST_LOG, StoredRules
 
 VERSION = 1
 _ENTRY_BYTES = 1000  # what a log entry costs beside its rows
+
+
+def dynamic_settings(plan: DynamicPlan) -> Settings:
+    ignored = len(plan.rules.ignore) and f"{len(plan.rules.ignore)} ids ({plan.rules.ignored_digest[:12]})"
+    settings = {"version": VERSION, "every": str(plan.period), "no-time": not plan.timed}
+    return settings | {"parallel-edges": plan.options.parallel_edges, "ignore": ignored or None}
 
 
 def dynamic_state(context: RuntimeContext) -> KeyedState:
@@ -67,15 +75,23 @@ class StoredDynamicRun:
 
     def save(self) -> None:
         """Call it after `advance`, when no late record waits."""
-        plan, position = self._plan, self.run.position
-        settings = {"every": str(plan.period), "timed": plan.timed, "ignored": plan.rules.ignored_digest}
-        settings["parallel_edges"] = plan.options.parallel_edges
-        self._state.set_position(settings | asdict(position))
+        position = self.run.position
+        self._state.set_position(asdict(position))
         self._rules.save(self.run.book)
         while self._expiry and self._expiry[0][0] < position.horizon:
             self._waiting.remove(heapq.heappop(self._expiry)[1])
         if self._log_bytes > max(self._snapshot_bytes, SMALLEST_LOG):
             self._compact()
+
+    def drop(self, keeps_position: bool) -> None:
+        """For a run that is spent."""
+        self._state.clear()
+        if keeps_position:
+            self._state.set_position(asdict(self.run.position))
+        self.run.graph.close()
+
+    def footprint(self) -> int:
+        return self.run.footprint()
 
     def _note_applied(self, records: pa.Table) -> None:
         updates = records.select(["op", "src", "dst"]).filter(pc.not_equal(records["op"], QUERY))
@@ -118,16 +134,4 @@ class StoredDynamicRun:
     def _stored_position(self) -> Position | None:
         if (record := self._state.position()) is None:
             return None
-        if (record["every"], record["timed"]) != (str(self._plan.period), self._plan.timed):
-            raise EdgetideError(
-                f"the saved state is evaluated every {record['every']}, on records "
-                f"{'with' if record['timed'] else 'without'} a time; resume it like that"
-            )
-        if record["parallel_edges"] != self._plan.options.parallel_edges:
-            raise EdgetideError(
-                f"the saved state is {'with' if record['parallel_edges'] else 'without'} parallel edges; "
-                "resume it like that"
-            )
-        if record["ignored"] != self._plan.rules.ignored_digest:
-            raise EdgetideError("the saved state was made with other ids ignored; resume it with those")
         return Position(**{field.name: record[field.name] for field in fields(Position)})

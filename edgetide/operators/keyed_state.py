@@ -12,6 +12,14 @@ from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 from edgetide.core.errors import EdgetideError
 
 
+def check_version(saved: object, known: int) -> None:
+    if saved != known:
+        raise EdgetideError(
+            f"the saved state has format {saved}, and this Edgetide reads format {known}; "
+            "resume it with the release that wrote it, or a later one"
+        )
+
+
 class KeyedState:
     """Handles that follow Flink's current key. `maps` go from a serial number to bytes."""
 
@@ -28,11 +36,12 @@ class KeyedState:
         if (stored := self._position.value()) is None:
             return None
         record = json.loads(stored)
-        if record["version"] != self._version:
-            raise EdgetideError(
-                f"the saved state has format {record['version']}; upgrade Edgetide to resume it"
-            )
+        check_version(record["version"], self._version)
         return record
+
+    def clear(self) -> None:
+        for state in (self._position, *self.maps.values()):
+            state.clear()
 
     def set_position(self, record: dict[str, Any]) -> None:
         self._position.update(json.dumps({"version": self._version} | record).encode())

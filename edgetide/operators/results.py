@@ -1,45 +1,23 @@
-"""What comes out of an operator: one stream of Arrow messages, and the streams of rows in it."""
+"""What comes out of an operator, for a user's own job: streams of rows, or a place to write them."""
 
 from __future__ import annotations
 
-import json
-from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from os import PathLike, fspath
 
 import pyarrow as pa
 from pyflink.common import Row, TypeInformation, Types
 from pyflink.datastream import DataStream
 
-from edgetide.connectors.encoding import from_ipc, ipc_messages
-from edgetide.core.streams import SCHEMAS, Result, with_milliseconds
-from edgetide.core.tally import Tally
+from edgetide.connectors.encoding import from_ipc
+from edgetide.connectors.kafka import Topic
+from edgetide.connectors.kafka_config import KafkaConfig, Properties
+from edgetide.core.errors import UsageError
+from edgetide.core.streams import SCHEMAS, with_milliseconds
+from edgetide.operators.messages import STREAMS
+from edgetide.operators.outputs import write_results
 from edgetide.operators.worker import in_own_thread
-
-# A message's first byte says what follows: an IPC stream of that output stream, or a tally in JSON.
-_KINDS = (*SCHEMAS, "tally")
-
-
-def result_messages(result: Result) -> Iterator[bytes]:
-    return (bytes([_KINDS.index(result.stream)]) + message for message in ipc_messages(result.table))
-
-
-def reject_messages(rejects: Result | None, tally: Tally) -> Iterator[bytes]:
-    if rejects:
-        tally.rejects.update(rejects.table["reason"].to_pylist())
-        yield from result_messages(rejects)
-
-
-def tally_message(tally: Tally) -> bytes:
-    return bytes([_KINDS.index("tally")]) + json.dumps(vars(tally)).encode()
-
-
-def read_message(message: bytes) -> Result | Tally:
-    kind, body = _KINDS[message[0]], message[1:]
-    if kind == "tally":
-        counts = json.loads(body)
-        return Tally(**counts | {"rejects": Counter(counts["rejects"])})
-    return Result(kind, from_ipc(body))
 
 
 class Results:
@@ -48,8 +26,23 @@ class Results:
     The fields are those of the Arrow schemas, but times are milliseconds, and a missing list is an empty one.
     """
 
-    def __init__(self, messages: DataStream) -> None:
-        self._messages = messages
+    def __init__(self, messages: DataStream, uid: str) -> None:
+        self._messages, self._uid = messages, uid
+
+    def write_to(
+        self,
+        out: str | PathLike[str],
+        *,
+        format: str | None = None,
+        delivery: str = "exactly-once",
+        kafka_config: Properties | None = None,
+    ) -> None:
+        """Write every stream to a folder or to kafka://HOST:PORT/PREFIX, as the command line's --out does."""
+        if delivery not in ("exactly-once", "at-least-once"):
+            raise UsageError(f"delivery is exactly-once or at-least-once, not {delivery!r}")
+        out = fspath(out)
+        place = Topic.parse(out, KafkaConfig.of(kafka_config)) if Topic.is_url(out) else out
+        write_results(self._messages, place, format, delivery == "exactly-once", f"{self._uid}-out")
 
     @cached_property
     def alerts(self) -> DataStream:
@@ -72,7 +65,7 @@ class Results:
         return self._rows("rejects")
 
     def _rows(self, stream: str) -> DataStream:
-        plain, kind = with_milliseconds(SCHEMAS[stream]), _KINDS.index(stream)
+        plain, kind = with_milliseconds(SCHEMAS[stream]), STREAMS.index(stream)
         lists = [field.name for field in plain if pa.types.is_list(field.type)]
 
         def unpack(message: bytes) -> Iterator[Row]:
@@ -81,7 +74,9 @@ class Results:
                     yield Row(**row | {name: row[name] or [] for name in lists})
 
         row_type = Types.ROW_NAMED(plain.names, [_flink_type(field.type) for field in plain])
-        return in_own_thread(self._messages.flat_map(unpack, row_type), f"Edgetide {stream}")
+        return in_own_thread(
+            self._messages.flat_map(unpack, row_type).uid(f"{self._uid}-{stream}"), f"Edgetide {stream}"
+        )
 
 
 def _flink_type(kind: pa.DataType) -> TypeInformation:

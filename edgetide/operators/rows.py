@@ -16,6 +16,7 @@ from edgetide.connectors.packer import java_package
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.options import Duration, WatermarkOptions
+from edgetide.operators.sources import EdgeStream
 
 
 def row_fields(timed: bool = True, **given: str | int | None) -> Fields:
@@ -24,7 +25,7 @@ def row_fields(timed: bool = True, **given: str | int | None) -> Fields:
     return Fields(time_unit="ms", timed=timed, deletes="op" in given, **named)
 
 
-def java_edges(edges: DataStream, fields: Fields, lateness: Duration | None) -> DataStream:
+def java_edges(edges: DataStream, fields: Fields, lateness: Duration | None) -> EdgeStream:
     """The stream of Java's Edge for any stream that an operator accepts."""
     if edges._j_data_stream.getType().getTypeClass().getName() == "edgetide.Edge":
         if fields.given() or lateness is not None:
@@ -34,7 +35,7 @@ def java_edges(edges: DataStream, fields: Fields, lateness: Duration | None) -> 
             raise UsageError(
                 "a window would take Debezium's deletes for edges; give kafka_edges deletes=False"
             )
-        return edges
+        return edges if isinstance(edges, EdgeStream) else EdgeStream(edges._j_data_stream, fields)
     kind = edges.get_type()
     if isinstance(kind, PickledBytesTypeInfo):
         edges, positions = _typed(edges, fields), {role: place for place, role in enumerate(ROLES)}
@@ -52,7 +53,7 @@ def java_edges(edges: DataStream, fields: Fields, lateness: Duration | None) -> 
         watermarks = WatermarkOptions.of(lateness, None, close_by_clock=False)
         strategy = package.Watermarks.strategy(watermarks.lateness, watermarks.idle_timeout, False)
         j_edges = j_edges.assignTimestampsAndWatermarks(strategy)
-    return DataStream(j_edges)
+    return EdgeStream(j_edges, fields)
 
 
 def _positions(fields: Fields, names: list[str], width: int) -> dict[str, int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import closing
 from os import PathLike, fspath
+from typing import Any
 
 from pyflink.common import WatermarkStrategy
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
@@ -12,7 +13,8 @@ from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from edgetide.connectors.field_choice import choices
 from edgetide.connectors.java_fields import java_fields
 from edgetide.connectors.kafka import Consumer, Topic
-from edgetide.connectors.packer import KAFKA_JAR, java_package
+from edgetide.connectors.kafka_config import KafkaConfig, Properties
+from edgetide.connectors.packer import KAFKA_JAR, java_package, topic_source
 from edgetide.connectors.terminal import say
 from edgetide.connectors.topic_fields import topic_fields
 from edgetide.core.errors import UsageError
@@ -21,9 +23,18 @@ from edgetide.core.options import Duration, WatermarkOptions
 
 
 class EdgeStream(DataStream):
-    timed: bool
-    fields: Fields
-    bounded: bool
+    """A stream of Java's Edge, and how it is read. Whether a user's own stream ends is not known."""
+
+    def __init__(
+        self,
+        j_edges: Any,
+        fields: Fields,
+        bounded: bool | None = None,
+        config: KafkaConfig | None = None,
+        skip_deleted: bool = False,
+    ) -> None:
+        super().__init__(j_edges)
+        self.fields, self.bounded, self.config, self.skip_deleted = fields, bounded, config, skip_deleted
 
 
 def kafka_edges(
@@ -49,16 +60,20 @@ def kafka_edges(
     lateness: Duration | None = None,
     idle_timeout: Duration | None = None,
     close_by_clock: bool = False,
+    max_drift: Duration | None = None,
+    skip_deleted: bool = False,
+    kafka_config: Properties | None = None,
 ) -> DataStream:
     """The edges of kafka://HOST:PORT/TOPIC, from its start, with a watermark for each partition.
 
     Messages are JSON objects, Avro records or Arrow IPC batches. The options are those of the command line.
+    `kafka_config` is a file of client properties, or a mapping of them.
     A window over Debezium events needs `deletes=False`, which keeps only the rows that they write.
     The records stay in the JVM, so the stream is for Edgetide's operators only.
     """
     if isinstance(op_words, str) or isinstance(kinds, str):
         raise UsageError("op_words and kinds are sequences of names, not one string")
-    topic = Topic.parse(url)
+    topic = Topic.parse(url, KafkaConfig.of(kafka_config))
     fields = Fields(
         *(src, dst, time, key, time_unit, op, timed),
         time_format=time_format,
@@ -70,8 +85,8 @@ def kafka_edges(
         avro_schema=None if avro_schema is None else fspath(avro_schema),
         avro_prefix=avro_prefix,
     )
-    watermarks = WatermarkOptions.of(lateness, idle_timeout, close_by_clock)
-    return topic_edges(env, topic, *check_topic(topic, fields), watermarks, bounded)
+    watermarks = WatermarkOptions.of(lateness, idle_timeout, close_by_clock, max_drift)
+    return topic_edges(env, topic, *check_topic(topic, fields), watermarks, bounded, skip_deleted)
 
 
 def check_topic(topic: Topic, fields: Fields, may_lack_time: bool = False) -> tuple[int, Fields]:
@@ -96,20 +111,23 @@ def topic_edges(
     fields: Fields,
     watermarks: WatermarkOptions,
     bounded: bool,
-) -> DataStream:
+    skip_deleted: bool,
+) -> EdgeStream:
     j_environment = env._j_stream_execution_environment
     package = java_package(j_environment, KAFKA_JAR)
-    source = package.KafkaEdges.source(topic.servers, topic.name, java_fields(package, fields), bounded)
+    source = package.KafkaEdges.source(
+        topic_source(package, topic, bounded, skip_deleted), java_fields(package, fields)
+    )
     # A bounded partition ends by itself. Passing over a slow one would only make its edges late.
     idle_timeout = 0 if bounded else watermarks.idle_timeout
     strategy = package.Watermarks.strategy(watermarks.lateness, idle_timeout, watermarks.close_by_clock)
     if not fields.timed:
         strategy = WatermarkStrategy.no_watermarks()._j_watermark_strategy
+    elif partitions > 1:
+        strategy = package.Watermarks.aligned(strategy, f"edgetide-{topic.name}", watermarks.max_drift)
     j_edges = j_environment.fromSource(source, strategy, f"Kafka {topic.name}").uid(
         f"edgetide-source-{topic.name}"
     )
     if env.get_parallelism() > partitions:  # a reader with no partition would hold the watermark back
         j_edges.setParallelism(partitions)
-    edges = EdgeStream(j_edges)
-    edges.timed, edges.fields, edges.bounded = fields.timed, fields, bounded
-    return edges
+    return EdgeStream(j_edges, fields, bounded, topic.config, skip_deleted)

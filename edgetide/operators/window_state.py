@@ -3,10 +3,12 @@
 Python functions get no call at a checkpoint, so the engine's arrays are only a cache, and state is
 written as it changes. Format 1, for each key, all as bytes:
 
-    edgetide.position    JSON: version, window, slide, first_open, had_edges
+    edgetide.position    JSON: version, first_open, had_edges
     edgetide.rules       what the rules remember; see `rule_state.py`
     edgetide.journal     a map from a serial number to an Arrow IPC stream of src, dst and time: every
                          batch that has an edge in an open window
+
+A key whose windows have emptied has none of these, unless its rules remember something.
 """
 
 from __future__ import annotations
@@ -17,14 +19,19 @@ from pyflink.datastream import RuntimeContext
 
 from edgetide.connectors.encoding import from_ipc, to_ipc
 from edgetide.core.columns import Edges
-from edgetide.core.errors import EdgetideError
 from edgetide.core.options import duration_text
 from edgetide.core.sliding_window import Position
 from edgetide.core.window_run import WindowPlan, WindowRun
+from edgetide.operators.greeting import Settings
 from edgetide.operators.keyed_state import KeyedState
 from edgetide.operators.rule_state import StoredRules
 
 VERSION = 1
+
+
+def window_settings(plan: WindowPlan) -> Settings:
+    window, slide = duration_text(plan.options.window), duration_text(plan.options.slide)
+    return {"version": VERSION, "window": window, "slide": slide}
 
 
 def window_state(context: RuntimeContext) -> KeyedState:
@@ -54,12 +61,14 @@ class StoredRun:
     def save(self) -> None:
         position = self.run.graph.position
         if position != self._position:
-            sizes = {"window": self._options.window, "slide": self._options.slide}
-            self._state.set_position(sizes | position._asdict())
+            self._state.set_position(position._asdict())
         self._position = position
         self._rules.save(self.run.book)
         while self._expiry and self._expiry[0][0] < position.first_open:
             self._journal.remove(heapq.heappop(self._expiry)[1])
+
+    def footprint(self) -> int:
+        return self.run.footprint()
 
     def _index(self, edges: Edges, serial: int) -> None:
         heapq.heappush(self._expiry, (self._options.last_with(int(edges.time.max())), serial))
@@ -68,9 +77,4 @@ class StoredRun:
     def _stored_position(self) -> Position | None:
         if (record := self._state.position()) is None:
             return None
-        if (record["window"], record["slide"]) != (self._options.window, self._options.slide):
-            window, slide = duration_text(record["window"]), duration_text(record["slide"])
-            raise EdgetideError(
-                f"the saved state has a window of {window} and a slide of {slide}; resume with those"
-            )
         return Position(record["first_open"], record["had_edges"])

@@ -7,37 +7,16 @@ import threading
 import time
 from collections.abc import Callable
 
-from pyflink.common import Types
-from pyflink.datastream import DataStream, KeyedProcessFunction, RuntimeContext
-
-from edgetide.connectors.packer import job_settings, packed
-from edgetide.operators.control import Control
+from pyflink.datastream import DataStream, RuntimeContext
 
 
 def in_own_thread(operator: DataStream, name: str) -> DataStream:
-    """Keep an operator that calls Arrow or Numba out of any chain.
+    """Keep an operator that calls Arrow out of the chain that has the engine, and any other.
 
     In thread mode each chained Python operator has its own thread state on one thread. Native code that
     takes the GIL back asks for the thread's first state, and waits for ever if another is current.
     """
     return operator.name(name).disable_chaining()
-
-
-def on_batches(
-    edges: DataStream, control: Control | None, function: KeyedProcessFunction, uid: str, name: str
-) -> DataStream:
-    """The messages of a stateful function that is given the JVM's edges, and any commands, in batches.
-
-    PyFlink stores state under other names in thread mode than in process mode, and a savepoint from one
-    would silently resume as empty in the other. With the mode in the uid, Flink refuses it instead.
-    """
-    j_environment = edges._j_data_stream.getExecutionEnvironment()
-    mode = job_settings(j_environment).getString("python.execution-mode", "process")
-    inputs = {f"{uid}-packer": edges._j_data_stream}
-    if control:
-        inputs[f"{uid}-control-packer"] = control.java_commands(j_environment, f"{uid}-control")
-    operator = packed(inputs).process(function, Types.PRIMITIVE_ARRAY(Types.BYTE()))
-    return in_own_thread(operator.uid(f"{uid}-{mode.lower()}"), name)
 
 
 def when_task_ends(context: RuntimeContext, release: Callable[[], object]) -> None:

@@ -48,7 +48,8 @@ class RuleBook:
         self._lasting: LastingIds | None = None
         self._components: ComponentRule | None = None
         self._unseen = {"watch": rules.watch.ends, "flag": rules.flag_column}
-        if rules.min_size or rules.memberships or rules.flag or ledger["following"]:
+        self._always_follows = bool(rules.min_size or rules.memberships or rules.flag)
+        if self._always_follows or ledger["following"]:
             self._follow_components(saved.members if saved else ())
 
     @property
@@ -58,6 +59,11 @@ class RuleBook:
         if self._orders.earliest is not None:
             dues.append(self._orders.earliest + 1)
         return min(dues, default=None)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether, on a graph that was empty at its last evaluation, a new book would do just the same."""
+        return self._ledger.sections() <= ({"following"} if self._always_follows else set())
 
     def submit(self, command: Command, horizon: int) -> bool:
         """A change counts in evaluations that end after its time. Returns whether it is late."""

@@ -34,6 +34,10 @@ class Ledger:
         if self._changes is not None:
             self._changes.append((section, subject, value))
 
+    def sections(self) -> set[str]:
+        """Those that hold something."""
+        return {name for name, section in self._sections.items() if section}
+
     def take_changes(self) -> list[Entry]:
         changes, self._changes = self._changes or [], []
         return changes

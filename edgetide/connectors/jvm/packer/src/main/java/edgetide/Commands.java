@@ -32,8 +32,8 @@ public final class Commands implements KafkaRecordDeserializationSchema<Edge> {
         this.keyed = keyed;
     }
 
-    public static KafkaSource<Edge> source(String servers, String topic, boolean keyed, boolean bounded) {
-        return KafkaEdges.fromStart(servers, topic, new Commands(keyed), bounded);
+    public static KafkaSource<Edge> source(TopicSource topic, boolean keyed) {
+        return topic.decodedBy(new Commands(keyed));
     }
 
     /** For one reader. `ends` has each partition's end offset. With no patience, it never goes idle. */
@@ -46,10 +46,7 @@ public final class Commands implements KafkaRecordDeserializationSchema<Edge> {
         Edge edge = new Edge().reject("command", record.timestamp() < 0 ? "" : Long.toString(record.timestamp()));
         edge.raw = record.value();
         edge.key = keyed ? keyOf(record.value()) : null;
-        edge.topic = record.topic();
-        edge.partition = record.partition();
-        edge.offset = record.offset();
-        out.collect(edge);
+        out.collect(TopicSource.placed(edge, record));
     }
 
     @Override

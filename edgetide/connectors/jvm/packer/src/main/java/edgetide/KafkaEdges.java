@@ -3,8 +3,6 @@ package edgetide;
 import java.util.List;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.connector.kafka.source.KafkaSource;
-import org.apache.flink.connector.kafka.source.KafkaSourceBuilder;
-import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
 import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDeserializationSchema;
 import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.apache.flink.util.Collector;
@@ -18,21 +16,8 @@ public final class KafkaEdges implements KafkaRecordDeserializationSchema<Edge> 
         this.fields = fields;
     }
 
-    public static KafkaSource<Edge> source(String servers, String topic, Fields fields, boolean bounded) {
-        return fromStart(servers, topic, new KafkaEdges(fields), bounded);
-    }
-
-    static KafkaSource<Edge> fromStart(
-            String servers, String topic, KafkaRecordDeserializationSchema<Edge> decoder, boolean bounded) {
-        KafkaSourceBuilder<Edge> builder =
-                KafkaSource.<Edge>builder()
-                        .setBootstrapServers(servers)
-                        .setTopics(topic)
-                        .setStartingOffsets(OffsetsInitializer.earliest())
-                        .setDeserializer(decoder)
-                        .setProperty("isolation.level", "read_committed")
-                        .setProperty("max.poll.records", "10000");
-        return (bounded ? builder.setBounded(OffsetsInitializer.latest()) : builder).build();
+    public static KafkaSource<Edge> source(TopicSource topic, Fields fields) {
+        return topic.decodedBy(new KafkaEdges(fields));
     }
 
     /** A message's edges and rejects. It never throws: one bad message must not stop the job. */
@@ -62,10 +47,7 @@ public final class KafkaEdges implements KafkaRecordDeserializationSchema<Edge> 
     @Override
     public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<Edge> out) {
         for (Edge edge : decode(record.value(), record.timestamp(), fields)) {
-            edge.topic = record.topic();
-            edge.partition = record.partition();
-            edge.offset = record.offset();
-            out.collect(edge);
+            out.collect(TopicSource.placed(edge, record));
         }
     }
 

@@ -1,6 +1,5 @@
 package edgetide;
 
-import java.io.IOException;
 import java.net.URLEncoder;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
@@ -23,15 +22,22 @@ import org.apache.flink.types.Row;
  * Gathers records into one batch a key, as Row(key, bytes), so that Python never sees a single edge.
  *
  * <p>It has no state: all that it holds goes out before any barrier, watermark or change of idleness.
+ *
+ * <p>Python pays about the same for a batch of any size. So the more keys are held, the longer they gather,
+ * and the watermark waits with them.
  */
 public final class Packer extends AbstractStreamOperator<Row> implements OneInputStreamOperator<Edge, Row> {
     private static final long serialVersionUID = 1;
-    private static final int MOST_RECORDS = 1 << 14, MOST_BYTES = 1 << 22, LONGEST_WAIT_MS = 50;
+    private static final int MOST_RECORDS = 1 << 14, MOST_BYTES = 1 << 22, TICK_MS = 50;
+    private static final int RECORDS_A_KEY = 64, BYTES_A_KEY = 1 << 11, MOST_KEYS = 1 << 14;
+    private static final int WAIT_MS_A_KEY = 1, LONGEST_WAIT_MS = 5000;
 
     private transient BufferAllocator memory;
     private transient Map<String, List<Edge>> held;
     private transient int records;
     private transient long bytes;
+    private transient int waitedMs;
+    private transient Watermark withheld;
 
     public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges) {
         var batch = Types.ROW(Types.STRING, Types.PRIMITIVE_ARRAY(Types.BYTE));
@@ -42,23 +48,26 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     public void open() {
         memory = new RootAllocator();
         held = new HashMap<>();
-        getProcessingTimeService().scheduleWithFixedDelay(now -> flush(), LONGEST_WAIT_MS, LONGEST_WAIT_MS);
+        getProcessingTimeService().scheduleWithFixedDelay(now -> tick(), TICK_MS, TICK_MS);
     }
 
     @Override
-    public void processElement(StreamRecord<Edge> element) throws IOException {
+    public void processElement(StreamRecord<Edge> element) throws Exception {
         Edge edge = element.getValue();
         held.computeIfAbsent(edge.key, key -> new ArrayList<>()).add(edge);
         bytes += edge.raw != null ? edge.raw.length : edge.reason == null ? edge.src.length() + edge.dst.length() : 0;
-        if (++records >= MOST_RECORDS || bytes >= MOST_BYTES) {
+        int keys = Math.min(held.size(), MOST_KEYS);
+        if (++records >= Math.max(MOST_RECORDS, RECORDS_A_KEY * keys) || bytes >= MOST_BYTES + BYTES_A_KEY * keys) {
             flush();
         }
     }
 
     @Override
     public void processWatermark(Watermark watermark) throws Exception {
-        flush();
-        super.processWatermark(watermark);
+        withheld = watermark;
+        if (held.size() * WAIT_MS_A_KEY <= TICK_MS) {
+            flush();
+        }
     }
 
     @Override
@@ -68,12 +77,12 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     }
 
     @Override
-    public void prepareSnapshotPreBarrier(long checkpoint) throws IOException {
+    public void prepareSnapshotPreBarrier(long checkpoint) throws Exception {
         flush();
     }
 
     @Override
-    public void finish() throws IOException {
+    public void finish() throws Exception {
         flush();
     }
 
@@ -85,14 +94,26 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
         }
     }
 
-    private void flush() throws IOException {
+    private void tick() throws Exception {
+        waitedMs += TICK_MS;
+        if (waitedMs >= Math.min(held.size() * WAIT_MS_A_KEY, LONGEST_WAIT_MS)) {
+            flush();
+        }
+    }
+
+    private void flush() throws Exception {
         for (Map.Entry<String, List<Edge>> entry : held.entrySet()) {
             // Percent-encoded, since only ASCII crosses into an embedded Python unharmed. No key is empty.
             String key = entry.getKey() == null ? "" : URLEncoder.encode(entry.getKey(), StandardCharsets.UTF_8);
             output.collect(new StreamRecord<>(Row.of(key, Batches.write(entry.getValue(), memory))));
         }
         held.clear();
-        records = 0;
+        records = waitedMs = 0;
         bytes = 0;
+        if (withheld != null) {
+            Watermark watermark = withheld;
+            withheld = null;
+            super.processWatermark(watermark);
+        }
     }
 }

@@ -1,5 +1,6 @@
 package edgetide;
 
+import java.time.Duration;
 import org.apache.flink.api.common.eventtime.Watermark;
 import org.apache.flink.api.common.eventtime.WatermarkGenerator;
 import org.apache.flink.api.common.eventtime.WatermarkOutput;
@@ -17,7 +18,7 @@ import org.apache.flink.util.clock.RelativeClock;
  * one does so between two ticks, or a backfill would be cut into small batches.
  */
 public final class Watermarks implements WatermarkGenerator<Edge> {
-    private static final long UNKNOWN = Long.MIN_VALUE, NEAR_MS = 60_000;
+    private static final long UNKNOWN = Long.MIN_VALUE, NEAR_MS = 60_000, ALIGNING_MS = 20;
 
     private final long lateness, idleTimeout;
     private final boolean closeByClock;
@@ -42,6 +43,11 @@ public final class Watermarks implements WatermarkGenerator<Edge> {
         return WatermarkStrategy.<Edge>forGenerator(
                         context -> new Watermarks(lateness, idleTimeout, closeByClock, context.getInputActivityClock()))
                 .withTimestampAssigner((edge, recordTime) -> edge.time);
+    }
+
+    /** A partition is paused while it is more than `drift` ahead of the slowest in its group. */
+    public static WatermarkStrategy<Edge> aligned(WatermarkStrategy<Edge> strategy, String group, long drift) {
+        return strategy.withWatermarkAlignment(group, Duration.ofMillis(drift), Duration.ofMillis(ALIGNING_MS));
     }
 
     @Override

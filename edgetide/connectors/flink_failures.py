@@ -1,0 +1,70 @@
+"""From a Java stack trace to one line that says what was wrong, and what to do."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from py4j.protocol import Py4JError
+
+from edgetide.core.cache import cache_root
+from edgetide.core.errors import EdgetideError
+
+_NEEDS = "each task manager needs Python with Edgetide's flink extra; name it with -D python.executable=PATH"
+_DAMAGED = "the saved state is damaged or incomplete ({cause}); resume from an earlier savepoint"
+
+# The first pattern that the trace holds explains it. A number in braces is one of the pattern's groups.
+_KNOWN = {
+    r"edgetide\.(?:core\.errors\.\w+(?:'>)?|Refusal): (.*)": "{0}",
+    r"OffsetOutOfRangeException: .*?offset=(\d+).*out of range for partition (\S+)": (
+        "the job is at offset {0} of {1}, which Kafka no longer has: retention has deleted records that were "
+        "never read, or the topic was made anew; to go on without them, resume with --skip-deleted"
+    ),
+    r"Cannot map checkpoint/savepoint state for operator": (
+        "the saved state is of another job: its command, topic, control topic, kind of output or "
+        "python.execution-mode differs; resume it as it was"
+    ),
+    r"(?:maximum parallelism|Max parallelism mismatch).*": (
+        "a job cannot grow beyond the pipeline.max-parallelism of its first run, or change that: {cause}"
+    ),
+    r"Cannot find (?:meta data file|checkpoint or savepoint).*?'([^']*/[^']*)'": (
+        "there is no checkpoint or savepoint at {0}; name the folder that holds _metadata"
+    ),
+    r"Checkpoints\.loadCheckpointMetadata": _DAMAGED,
+    r"No module named '([\w.]+)'": f"a task manager's Python has no module {{0}}; {_NEEDS}",
+    r'Cannot run program "([^"]*)"': f"a task manager cannot run {{0}}; {_NEEDS}",
+    r"No space left on device|Disk quota exceeded|File too large": (
+        "a disk is full, under the output or the checkpoints ({cause}); make room, and resume"
+    ),
+    r"Could not restore (?:keyed|operator) state backend": _DAMAGED,
+    r"AuthenticationException: (.*)": "Kafka refused the job's connection: {0}; check --kafka-config",
+    r"AuthorizationException: (.*)": "Kafka's ACLs refuse the job: {0}",
+    r"transaction timeout is larger than the maximum": (
+        "the broker's transaction.max.timeout.ms is below the job's transaction.timeout.ms; "
+        "lower that in --kafka-config"
+    ),
+}
+
+
+def trace_of(error: Exception) -> str:
+    with suppress(Py4JError):  # the text is fetched from the JVM, which may be what died
+        return str(error)
+    return ""
+
+
+def explained(trace: str, logs: Path | None = None) -> EdgetideError:
+    """The trace, and the logs in the folder `logs`, are saved before that folder goes."""
+    saved = cache_root() / "last-failure.log"
+    with suppress(OSError), saved.open("wb") as file:
+        for log in sorted(logs.glob("*.log")) if logs else ():
+            with log.open("rb") as source:
+                shutil.copyfileobj(source, file)
+        file.write(trace.encode())
+    causes = re.findall(r"^Caused by: (.*)", trace, re.MULTILINE) or trace.splitlines()[:1]
+    cause = causes[-1][:400] if causes else "its JVM ended"
+    for pattern, meaning in _KNOWN.items():
+        if matches := list(re.finditer(pattern, trace)):
+            return EdgetideError(meaning.format(*matches[-1].groups(), cause=cause))
+    return EdgetideError(f"the Flink job failed: {cause} (its log is in {saved})")

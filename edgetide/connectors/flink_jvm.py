@@ -1,0 +1,68 @@
+"""PyFlink's JVM as a child process, which is gone afterwards. It runs an embedded job, or submits one."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from py4j.protocol import Py4JError
+from pyflink.java_gateway import get_gateway
+from pyflink.util.exceptions import JavaException
+
+from edgetide.connectors.flink_failures import explained, trace_of
+from edgetide.connectors.maven import java_version
+from edgetide.connectors.stop_signals import deferred_stop
+from edgetide.core.errors import EdgetideError
+
+
+@contextmanager
+def flink_jvm(work: Path, console: BinaryIO | None = None) -> Iterator[None]:
+    """Its logs go to `work`, and it holds `console` open. PyFlink can start a JVM only once in a process."""
+    java_version()
+    logging.disable(logging.ERROR)  # py4j logs a traceback to the root logger for each call to a stopped JVM
+    # Otherwise PyFlink starts a worker pool in this process, which listens on every interface.
+    os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
+    os.environ["FLINK_LOG_DIR"] = str(work)
+    os.environ.setdefault("JVM_ARGS", "-XX:+UseParallelGC")
+    # The Python inside the JVM takes its packages from the first python3 on the PATH.
+    os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
+    with ExitStack() as stack:
+        console = console or stack.enter_context((work / "console.log").open("ab"))
+        with deferred_stop():  # until we know which process to stop
+            java = _started_gateway(console).jvm.java
+            stack.callback(_stop, java.lang.management.ManagementFactory.getRuntimeMXBean().getPid())
+        java.lang.System.setErr(java.lang.System.out)  # its stderr is a pipe that nobody reads
+        try:
+            yield
+        except (Py4JError, JavaException) as error:
+            raise explained(trace_of(error), work) from None
+
+
+def _started_gateway(console: BinaryIO) -> Any:
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    try:
+        os.dup2(console.fileno(), 1)  # the JVM inherits it, and must not write among the results
+        return get_gateway()
+    except RuntimeError as error:
+        raise EdgetideError(f"Flink's JVM did not start: {' '.join(str(error).split())[-300:]}") from None
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+def _stop(pid: int) -> None:
+    with suppress(ChildProcessError, ProcessLookupError):
+        os.kill(pid, signal.SIGTERM)
+        deadline = time.monotonic() + 10
+        while os.waitpid(pid, os.WNOHANG) == (0, 0):
+            if time.monotonic() > deadline:
+                os.kill(pid, signal.SIGKILL)
+            time.sleep(0.02)

@@ -1,0 +1,53 @@
+package edgetide;
+
+import java.util.List;
+import org.apache.flink.connector.file.sink.FileSink;
+import org.apache.flink.core.fs.Path;
+import org.apache.flink.core.io.SimpleVersionedSerializer;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.functions.sink.filesystem.BucketAssigner;
+import org.apache.flink.streaming.api.functions.sink.filesystem.OutputFileConfig;
+import org.apache.flink.streaming.api.functions.sink.filesystem.PartFileInfo;
+import org.apache.flink.streaming.api.functions.sink.filesystem.bucketassigners.SimpleVersionedStringSerializer;
+import org.apache.flink.streaming.api.functions.sink.filesystem.rollingpolicies.CheckpointRollingPolicy;
+
+/** Flink's file sink, for records that are a stream's number and then a whole file. */
+public final class FolderOutput {
+    private FolderOutput() {}
+
+    public static void write(DataStream<byte[]> files, String folder, List<String> streams, String suffix, String uid) {
+        var sink =
+                FileSink.<byte[]>forRowFormat(new Path(folder), (file, out) -> out.write(file, 1, file.length - 1))
+                        .withBucketAssigner(new ByStream(List.copyOf(streams)))
+                        .withRollingPolicy(new OneRecordEach())
+                        .withOutputFileConfig(OutputFileConfig.builder().withPartSuffix(suffix).build())
+                        .build();
+        files.sinkTo(sink).name("Edgetide folder").uid(uid);
+    }
+
+    private record ByStream(List<String> streams) implements BucketAssigner<byte[], String> {
+        @Override
+        public String getBucketId(byte[] file, Context context) {
+            return streams.get(file[0]);
+        }
+
+        @Override
+        public SimpleVersionedSerializer<String> getSerializer() {
+            return SimpleVersionedStringSerializer.INSTANCE;
+        }
+    }
+
+    private static final class OneRecordEach extends CheckpointRollingPolicy<byte[], String> {
+        private static final long serialVersionUID = 1;
+
+        @Override
+        public boolean shouldRollOnEvent(PartFileInfo<String> part, byte[] file) {
+            return true;
+        }
+
+        @Override
+        public boolean shouldRollOnProcessingTime(PartFileInfo<String> part, long now) {
+            return false;
+        }
+    }
+}

@@ -1,0 +1,128 @@
+"""Kafka's own client properties, read once for Flink's Java clients and for the Python client.
+
+Values may be secrets, so no message or `repr` shows one.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, TypeAlias
+
+from edgetide.connectors.extras import require
+from edgetide.connectors.key_stores import as_pem, tls_context
+from edgetide.connectors.settings_text import settings_text
+from edgetide.connectors.terminal import say
+from edgetide.core.errors import UsageError
+
+Properties: TypeAlias = str | PathLike[str] | Mapping[str, Any]
+
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+# The connector's jar has Kafka's classes under another name.
+_SECURITY = "org.apache.flink.kafka.shaded.org.apache.kafka.common.security"
+_LOGINS = {
+    "PLAIN": "plain.PlainLoginModule",
+    "SCRAM-SHA-256": "scram.ScramLoginModule",
+    "SCRAM-SHA-512": "scram.ScramLoginModule",
+}
+_OURS = re.compile(
+    r"bootstrap\.servers|auto\.offset\.reset|isolation\.level|enable\.(auto\.commit|idempotence)"
+    r"|transactional\.id|acks|(key|value)\.(de)?serializer|config\.providers.*"
+)
+_REFERENCE = re.compile(r"\$\{(env|file):([^}]*)\}")
+_JAAS_OPTION = re.compile(r"""(\w+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;"']+))""")
+
+
+@dataclass(frozen=True)
+class KafkaConfig:
+    java: dict[str, str] = field(default_factory=dict, repr=False)
+    """With references resolved and stores as PEM text, so that a task manager needs no file."""
+    login: tuple[str, str] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, given: Properties | None) -> KafkaConfig:
+        """From a properties file or a mapping; by default, from the file that EDGETIDE_KAFKA_CONFIG names."""
+        given = os.environ.get("EDGETIDE_KAFKA_CONFIG") or {} if given is None else given
+        place = "kafka_config" if isinstance(given, Mapping) else os.fspath(given)
+        written = given if isinstance(given, Mapping) else _read(place)
+        try:
+            for name in filter(_OURS.fullmatch, written):
+                if name != "bootstrap.servers" and not name.startswith("config.providers"):
+                    say(f"{place}: {name} is passed over, since the results depend on it")
+            return cls._checked(
+                {name: _resolved(name, value) for name, value in written.items() if not _OURS.fullmatch(name)}
+            )
+        except UsageError as error:
+            raise UsageError(f"{place}: {error}") from None
+
+    @classmethod
+    def _checked(cls, java: dict[str, str]) -> KafkaConfig:
+        if "security.protocol" not in java and any(name.startswith(("sasl.", "ssl.")) for name in java):
+            raise UsageError("it has SASL or TLS settings, but no security.protocol, such as SASL_SSL")
+        protocol = java["security.protocol"] = java.get("security.protocol", "PLAINTEXT").upper()
+        if protocol not in _PROTOCOLS:
+            raise UsageError(f"security.protocol must be one of {', '.join(_PROTOCOLS)}")
+        if protocol.endswith("SSL"):
+            tls_context(java := as_pem(java))
+        if not protocol.startswith("SASL"):
+            return cls(java)
+        if (mechanism := java.get("sasl.mechanism", "")) not in _LOGINS:
+            raise UsageError(f"sasl.mechanism must be one of {', '.join(_LOGINS)}")
+        options = {
+            name: re.sub(r"\\(.)", r"\1", "".join(forms))
+            for name, *forms in _JAAS_OPTION.findall(java.get("sasl.jaas.config", ""))
+        }
+        if not (options.get("username") and options.get("password")):
+            raise UsageError('sasl.jaas.config must give username="..." and password="..."')
+        # Written anew, because Java's parser quotes what it cannot read, and that may be the password.
+        words = " ".join(f'{name}="{_escaped(value)}"' for name, value in options.items())
+        java["sasl.jaas.config"] = f"{_SECURITY}.{_LOGINS[mechanism]} required {words};"
+        return cls(java, (options["username"], options["password"]))
+
+    @property
+    def protocol(self) -> str:
+        return self.java.get("security.protocol", "PLAINTEXT")
+
+    def for_python(self) -> dict[str, Any]:
+        """kafka-python's settings. Only those of security apply to it."""
+        settings: dict[str, Any] = {"security_protocol": self.protocol}
+        if self.protocol.endswith("SSL"):
+            settings["ssl_context"] = tls_context(self.java)
+        if self.login:
+            settings["sasl_mechanism"] = self.java["sasl.mechanism"]
+            settings["sasl_plain_username"], settings["sasl_plain_password"] = self.login
+        return settings
+
+
+def _read(path: str) -> dict[str, str]:
+    require("javaproperties", "flink")
+    import javaproperties
+
+    try:
+        properties = javaproperties.loads(settings_text(path))
+    except javaproperties.InvalidUEscapeError:
+        raise UsageError(rf"{path} has a \u that is no escape; write a backslash as \\") from None
+    if not all(re.fullmatch(r"[a-z][a-z0-9_.-]*", name, re.IGNORECASE) for name in properties):
+        raise UsageError(f"{path} has a line that is not NAME=VALUE; a line that goes on must end in \\")
+    return properties
+
+
+def _resolved(name: str, value: Any) -> str:
+    """`${env:NAME}` and `${file:PATH:KEY}`, as Kafka's own config providers write them."""
+
+    def look_up(match: re.Match[str]) -> str:
+        path, _, key = match[2].rpartition(":")
+        if match[1] == "file" and not path:
+            raise UsageError(f"{name}: write a reference to a file as ${{file:PATH:KEY}}")
+        if (found := (os.environ if match[1] == "env" else _read(path)).get(key)) is None:
+            raise UsageError(f"{name} refers to {match[0]}, which is not set")
+        return _escaped(found) if name == "sasl.jaas.config" else found
+
+    return _REFERENCE.sub(look_up, str(value).lower() if isinstance(value, bool) else str(value).strip())
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"""(["'\\])""", r"\\\1", text)

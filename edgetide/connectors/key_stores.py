@@ -1,0 +1,123 @@
+"""Kafka's trust and key stores, in JKS, PKCS #12 or PEM, as PEM text that both Java and Python can use."""
+
+from __future__ import annotations
+
+import os
+import re
+import ssl
+import subprocess
+import tempfile
+from pathlib import Path
+from textwrap import wrap
+
+from edgetide.connectors.extras import require
+from edgetide.connectors.maven import java
+from edgetide.core.errors import UsageError
+
+_TRUSTED, _KEY, _CHAIN = "ssl.truststore.certificates", "ssl.keystore.key", "ssl.keystore.certificate.chain"
+
+
+def as_pem(properties: dict[str, str]) -> dict[str, str]:
+    """The same properties, with the contents of each store in place of its location and passwords."""
+    rest = dict(properties)
+    password = rest.pop("ssl.truststore.password", "")
+    if location := rest.pop("ssl.truststore.location", None):
+        rest[_TRUSTED] = _certificates(location, password)
+    password = rest.pop("ssl.keystore.password", "")
+    key_password = rest.pop("ssl.key.password", password)
+    if location := rest.pop("ssl.keystore.location", None):
+        rest[_KEY], rest[_CHAIN] = _identity(location, password, key_password)
+    elif _KEY in rest:
+        rest[_KEY], rest[_CHAIN] = _pem_identity(_lines(f"{rest[_KEY]} {rest.get(_CHAIN)}"), key_password)
+    if _TRUSTED in rest:
+        rest[_TRUSTED], rest["ssl.truststore.type"] = _lines(rest[_TRUSTED]), "PEM"
+    if _KEY in rest:
+        rest["ssl.keystore.type"] = "PEM"
+    return rest
+
+
+def tls_context(properties: dict[str, str]) -> ssl.SSLContext:
+    """For properties from `as_pem`. With no trust store, the system's certificates are trusted."""
+    try:
+        context = ssl.create_default_context(cadata=properties.get(_TRUSTED))
+        context.check_hostname = properties.get("ssl.endpoint.identification.algorithm") != ""
+        if _KEY in properties:
+            with tempfile.NamedTemporaryFile("w") as file:  # only its owner can read it
+                print(properties[_KEY], properties[_CHAIN], sep="\n", file=file, flush=True)
+                context.load_cert_chain(file.name)
+    except (ssl.SSLError, ValueError):
+        raise UsageError("a trust or key store holds no usable certificate") from None
+    return context
+
+
+def _certificates(location: str, password: str) -> str:
+    text = _content(location).decode("latin-1")
+    if "-----BEGIN" not in text:
+        opening = ["-storepass:env", "STORE"] if password else []
+        text = _keytool(location, ["-list", "-rfc", "-keystore", location, *opening], STORE=password)
+    return text
+
+
+def _identity(location: str, password: str, key_password: str) -> tuple[str, str]:
+    if b"-----BEGIN" in (content := _content(location)):
+        return _pem_identity(_lines(content.decode("latin-1")), key_password)
+    require("cryptography", "flink")
+    from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, pkcs12
+
+    if content.startswith(b"\xfe\xed\xfe\xed"):  # JKS, which only Java reads
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "keys.p12")
+            source = ["-srckeystore", location, "-srcstorepass:env", "STORE"]
+            target = ["-destkeystore", str(copy), "-deststoretype", "PKCS12", "-deststorepass:env", "STORE"]
+            _keytool(location, ["-importkeystore", "-noprompt", *source, *target], STORE=password)
+            content = copy.read_bytes()
+    try:
+        key, own, others = pkcs12.load_key_and_certificates(content, password.encode() or None)
+    except ValueError:
+        raise UsageError(f"cannot open {location}; check that it is a key store, and its password") from None
+    if key is None or own is None:
+        raise UsageError(f"{location} holds no private key with a certificate")
+    chain = b"".join(certificate.public_bytes(Encoding.PEM) for certificate in (own, *others))
+    return key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()).decode(), chain.decode()
+
+
+def _pem_identity(text: str, password: str) -> tuple[str, str]:
+    require("cryptography", "flink")
+    from cryptography import x509
+    from cryptography.hazmat.primitives import serialization as pem
+
+    try:
+        key = pem.load_pem_private_key(text.encode(), password.encode() if "ENCRYPTED" in text else None)
+        chain = b"".join(
+            c.public_bytes(pem.Encoding.PEM) for c in x509.load_pem_x509_certificates(text.encode())
+        )
+    except (ValueError, TypeError):
+        raise UsageError("the PEM key store needs a key, its certificate, and the key's password") from None
+    plain = key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
+    return plain.decode(), chain.decode()
+
+
+def _lines(text: str) -> str:
+    """The PEM blocks of `text`. A properties file joins their lines, and OpenSSL wants them apart."""
+    return "".join(
+        "\n".join([f"-----BEGIN {kind}-----", *wrap("".join(body.split()), 64), f"-----END {kind}-----\n"])
+        for kind, body in re.findall(r"-----BEGIN ([A-Z ]+)-----(.*?)-----END \1-----", text, re.DOTALL)
+    )
+
+
+def _content(location: str) -> bytes:
+    try:
+        return Path(location).read_bytes()
+    except OSError as error:
+        raise UsageError(f"cannot read {location}: {error.strerror}") from None
+
+
+def _keytool(location: str, arguments: list[str], **secrets: str) -> str:
+    """Passwords go by the environment, since anyone can read a command line."""
+    keytool = Path(java()).resolve().with_name("keytool")
+    done = subprocess.run(
+        [keytool, *arguments], input="\n", env=os.environ | secrets, capture_output=True, encoding="latin-1"
+    )
+    if done.returncode:
+        raise UsageError(f"cannot open {location}; check that it is a JKS or PKCS12 store, and its password")
+    return done.stdout

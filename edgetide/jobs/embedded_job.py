@@ -1,0 +1,104 @@
+"""Run a job on a mini-cluster of its own, report what it puts out, and stop it so that it can be resumed."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import time
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from py4j.protocol import Py4JError
+from pyflink.java_gateway import get_gateway
+from pyflink.util.exceptions import JavaException
+
+from edgetide.connectors.checkpoint_folder import CheckpointFolder, checkpoint_folder
+from edgetide.connectors.flink_jvm import flink_jvm
+from edgetide.connectors.flink_settings import RESUME, Settings, embedded_defaults, environment, location
+from edgetide.connectors.outlet import Outlet
+from edgetide.connectors.stop_signals import deferred_stop
+from edgetide.connectors.terminal import say
+from edgetide.core.dynamic_run import DynamicPlan
+from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.delivery import Delivery
+from edgetide.jobs.flink_job import KafkaJob
+from edgetide.jobs.quiet_notice import QuietNotice
+from edgetide.jobs.report import Report
+from edgetide.operators.messages import START, STREAMS, TALLY
+
+_CANCEL_SECONDS = 15
+
+
+def run_embedded(
+    job: KafkaJob, plan: WindowPlan | DynamicPlan, report: Report, emit: str
+) -> Generator[None, None, None]:
+    """Yields at least a few times a second. Closing the iterator stops the job."""
+    with ExitStack() as stack:
+        place = job.deployment.checkpoints
+        folder = stack.enter_context(checkpoint_folder(place)) if place else None
+        work = folder.work if folder else Path(stack.enter_context(tempfile.TemporaryDirectory("-edgetide")))
+        stack.enter_context(flink_jvm(work, folder.console if folder else None))
+        env = environment(_settings(job, work, folder))
+        shown = [STREAMS.index(name) for name in ({emit, "rejects"} if job.out else STREAMS)]
+        outlet = Outlet(job.build(env, plan), bytes([*shown, TALLY, START]))
+        say(f"starting Flink on {job.topic.name} at {job.topic.servers}")
+        j_job = env.execute_async(job.name)._j_job_client
+        if job.out:
+            stack.enter_context(_cancelled_at_exit(j_job))
+        delivery = Delivery(report, not job.deployment.at_least_once, folder)
+        quiet, j_stop = QuietNotice(job, isinstance(plan, WindowPlan)), None
+        with deferred_stop(patience=1) as signals:  # so that no checkpoint's rows are cut short
+            for item in outlet.items(j_job, tick=0.25):
+                delivery.take(item)
+                quiet.check(report.tally)
+                if signals and j_stop is None:
+                    if not (folder or job.out):
+                        break
+                    say("saving the job's state; another Ctrl-C stops it at its last checkpoint")
+                    j_stop = _stop_with_savepoint(j_job, folder.path if folder else work)
+                if j_stop is not None and j_stop.isCompletedExceptionally():  # not all its tasks were running
+                    break
+                yield
+            else:
+                delivery.finish(is_over=j_stop is None or not _succeeds(j_stop))
+
+
+def _settings(job: KafkaJob, work: Path, folder: CheckpointFolder | None) -> Settings:
+    deployment, subtasks = job.deployment, min(os.cpu_count() or 1, 4) if job.fields.key else 1
+    settings = deployment.defaults() | embedded_defaults(work) | {"parallelism.default": str(subtasks)}
+    settings |= deployment.choices()
+    if folder and folder.latest:
+        say(f"resuming from checkpoint {folder.number} in {deployment.checkpoints}")
+        if folder.number > folder.reached and not deployment.at_least_once:
+            say("warning: the last run may not have printed that checkpoint's rows; only --out has them")
+        settings |= {RESUME: location(str(folder.latest)), "execution.state-recovery.claim-mode": "CLAIM"}
+    return settings
+
+
+def _stop_with_savepoint(j_job: Any, place: Path) -> Any:
+    """No window closes early, and the sinks commit all that they hold."""
+    kind = get_gateway().jvm.org.apache.flink.core.execution.SavepointFormatType.CANONICAL
+    return j_job.stopWithSavepoint(False, location(str(place)), kind)
+
+
+def _succeeds(j_future: Any) -> bool:
+    with suppress(Py4JError, JavaException):
+        return bool(j_future.get())
+    return False
+
+
+@contextmanager
+def _cancelled_at_exit(j_job: Any) -> Iterator[None]:
+    """A transaction that is left open blocks its topic's readers until it times out."""
+    j_result = j_job.getJobExecutionResult()
+    try:
+        yield
+    finally:
+        with suppress(Py4JError, JavaException):
+            deadline = time.monotonic() + _CANCEL_SECONDS
+            if not j_result.isDone():
+                j_job.cancel()
+            while not j_result.isDone() and time.monotonic() < deadline:
+                time.sleep(0.05)

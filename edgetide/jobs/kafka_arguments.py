@@ -1,0 +1,76 @@
+"""The command line's options for a job on a topic: how it is read, and where the job runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+KAFKA_ONLY = (
+    *("bounded", "lateness", "idle_timeout", "close_by_clock", "max_drift", "skip_deleted"),
+    *("cluster", "parallelism", "checkpoint_interval", "checkpoints", "resume", "delivery", "flink"),
+)
+
+
+def is_flink_run() -> bool:
+    """Whether Flink's own client started this process. It then knows the cluster."""
+    return "PYFLINK_GATEWAY_PORT" in os.environ
+
+
+def between(low: int, high: int, text: str) -> int:
+    if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+    return int(text)
+
+
+def client_option(command: argparse._ActionsContainer) -> None:
+    command.add_argument(
+        "--kafka-config",
+        metavar="FILE",
+        help="Kafka client properties, as for SASL and TLS (default: $EDGETIDE_KAFKA_CONFIG)",
+    )
+
+
+def kafka_options(command: argparse.ArgumentParser) -> None:
+    client_option(group := command.add_argument_group("Kafka input"))
+    add = group.add_argument
+    add("--bounded", action="store_true", help="stop at what is now the end of the topic")
+    add("--lateness", metavar="DURATION", help="disorder to wait for in a partition (default: 0s)")
+    add("--idle-timeout", metavar="DURATION", help="stop waiting for a quiet partition (default: 10s)")
+    add("--close-by-clock", action="store_true", help="keep closing windows while the topic is quiet")
+    add(
+        "--max-drift",
+        metavar="DURATION",
+        help="pause a partition this far ahead (default: the window, or 1m)",
+    )
+    add("--skip-deleted", action="store_true", help="go on when retention has deleted unread records")
+
+    add = command.add_argument_group("Flink").add_argument
+    add(
+        "--cluster", metavar="HOST:PORT", help="submit the job there, and print its id (default: run it here)"
+    )
+    add(
+        "--parallelism",
+        type=lambda text: between(1, 32_768, text),
+        metavar="N",
+        help="subtasks (default: 1; here with --key, one a core, up to 4)",
+    )
+    add("--checkpoints", metavar="DIR", help="keep checkpoints there; a job that runs here resumes from them")
+    add(
+        "--checkpoint-interval",
+        metavar="DURATION",
+        help="results come out at each (default: 1s; 10s with --cluster or --checkpoints)",
+    )
+    add("--resume", metavar="SAVEPOINT", help="go on from a savepoint, or a checkpoint that was kept")
+    add(
+        "--delivery",
+        choices=["exactly-once", "at-least-once"],
+        help="at-least-once does not wait for checkpoints, and may repeat rows (default: exactly-once)",
+    )
+    add("-D", "--flink", action="append", type=_setting, metavar="NAME=VALUE", help="any setting of Flink's")
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (name.strip() and sign):
+        raise argparse.ArgumentTypeError("write a setting as NAME=VALUE, such as state.backend.type=rocksdb")
+    return name.strip(), value

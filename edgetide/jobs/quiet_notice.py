@@ -1,0 +1,37 @@
+"""Tell the user once when a live topic goes quiet, since open windows would look like a job that hangs."""
+
+from __future__ import annotations
+
+import time
+
+from edgetide.connectors.terminal import say
+from edgetide.core.options import duration_text
+from edgetide.core.tally import Tally
+from edgetide.jobs.flink_job import KafkaJob
+
+
+class QuietNotice:
+    def __init__(self, job: KafkaJob, windows: bool) -> None:
+        self._job, self._windows = job, windows
+        self._records, self._heard, self._is_said = 0, time.monotonic(), False
+
+    def check(self, tally: Tally) -> None:
+        job, records = self._job, tally.edges + tally.rejects.total()
+        if records != self._records:
+            self._records, self._heard, self._is_said = records, time.monotonic(), False
+        # News of a record comes only with the next checkpoint.
+        patience = job.watermarks.idle_timeout + 2 * job.deployment.interval_ms
+        if not (self._is_said or job.bounded) and job.fields.timed:
+            self._is_said = 1000 * (time.monotonic() - self._heard) > patience
+            if self._is_said:
+                say(self._notice())
+
+    def _notice(self) -> str:
+        job = self._job
+        quiet = f"{job.topic.name} has been quiet for {duration_text(job.watermarks.idle_timeout)}"
+        if job.watermarks.close_by_clock:
+            return f"{quiet}; {'windows' if self._windows else 'periods'} now close by the clock"
+        waiting = (
+            "open windows wait for a later edge" if self._windows else "the last records wait for a later one"
+        )
+        return f"{quiet}; {waiting}, unless you pass --close-by-clock"

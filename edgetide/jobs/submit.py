@@ -1,0 +1,60 @@
+"""Hand a job to a cluster: with --cluster, or from inside `flink run`."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from py4j.protocol import Py4JError
+from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.util.exceptions import JavaException
+
+from edgetide.connectors.cluster import Address, Cluster
+from edgetide.connectors.flink_failures import explained, trace_of
+from edgetide.connectors.flink_jvm import flink_jvm
+from edgetide.connectors.flink_settings import CHECKPOINTS, Settings, configuration, environment
+from edgetide.connectors.packer import job_settings
+from edgetide.connectors.terminal import say
+from edgetide.core.dynamic_run import DynamicPlan
+from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.flink_job import KafkaJob
+
+_START_SECONDS = 300
+
+
+def submit(job: KafkaJob, plan: WindowPlan | DynamicPlan) -> None:
+    if job.deployment.cluster:
+        return _to_cluster(job, plan, job.deployment.cluster)
+    try:
+        job.build(env := _environment(job, {}), plan)
+        env.execute(job.name)  # Flink's client prints the id, and waits unless it is detached
+    except (Py4JError, JavaException) as error:
+        raise explained(trace_of(error)) from None
+
+
+def _to_cluster(job: KafkaJob, plan: WindowPlan | DynamicPlan, address: Address) -> None:
+    address.check()
+    with tempfile.TemporaryDirectory(prefix="edgetide-flink-") as work, flink_jvm(Path(work)):
+        remote, choices = address.settings(), job.deployment.choices()
+        if theirs := choices.get("pipeline.jars"):
+            remote["pipeline.jars"] += f";{theirs}"
+        env, cluster = _environment(job, remote), Cluster(address, choices | remote)
+        settings = job_settings(env._j_stream_execution_environment)
+        cluster.check(env.get_parallelism(), settings.containsKey(CHECKPOINTS))
+        job.build(env, plan)
+        j_id = env.execute_async(job.name)._j_job_client.getJobID()
+        print(j_id.toHexString(), flush=True)
+        say(f"submitted to {address}; waiting for its first checkpoint, and Ctrl-C leaves it running")
+        if cluster.has_started(j_id, _START_SECONDS):
+            say("the job has started; flink stop saves its state and stops it")
+        else:
+            say(f"warning: the job has made no checkpoint in {_START_SECONDS} s; see Flink's web page")
+
+
+def _environment(job: KafkaJob, target: Settings) -> StreamExecutionEnvironment:
+    """Edgetide's defaults give way to Flink's config.yaml and to the settings of `flink run`."""
+    env = environment({})  # a target that is given here would be replaced with "local"
+    theirs, defaults = job_settings(env._j_stream_execution_environment), job.deployment.defaults()
+    unset = {name: value for name, value in defaults.items() if not theirs.containsKey(name)}
+    env.configure(configuration(unset | job.deployment.choices() | target))
+    return env

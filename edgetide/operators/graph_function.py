@@ -1,0 +1,103 @@
+"""What the window and the dynamic operator share: a run for each key, kept only while it holds something."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator
+from typing import Any, Generic, Protocol, TypeVar
+
+from pyflink.common import Types
+from pyflink.datastream import DataStream, KeyedProcessFunction
+
+import edgetide
+from edgetide.connectors.packer import Batch, java_package, job_settings, packed, user_key
+from edgetide.connectors.shipped_code import code_archive
+from edgetide.core.tally import Tally
+from edgetide.core.times import END_OF_TIME
+from edgetide.operators.control import Control
+from edgetide.operators.greeting import Settings, is_greeting, resumed_checkpoint
+from edgetide.operators.messages import TALLY, start_message, tally_message
+from edgetide.operators.readings import Readings
+from edgetide.operators.sources import EdgeStream
+
+
+class Stored(Protocol):
+    def footprint(self) -> int: ...
+
+
+Run = TypeVar("Run", bound=Stored)
+
+
+class GraphFunction(KeyedProcessFunction, Generic[Run]):
+    def __init__(self, edges: EdgeStream, control: Control | None, settings: Settings) -> None:
+        fields = edges.fields
+        self.settings = settings | {
+            "key": fields.key,
+            "kinds": ",".join(fields.kinds),
+            "bounded": edges.bounded,
+        }
+        self._reader, self._release = control and control.reader, edgetide.__version__
+        self._runs: dict[str, Run] = {}
+        self._readings = Readings()
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        if is_greeting(ctx.get_current_key()):
+            return iter([start_message(resumed_checkpoint(value, self.settings, self._release))])
+        return self._measured(ctx, ctx.timer_service().current_watermark(), Batch(value))
+
+    def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
+        return self._measured(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
+
+    def _resume(self, key: str | None) -> Run:
+        raise NotImplementedError
+
+    def _step(
+        self, stored: Run, ctx: Any, horizon: int, batch: Batch | None, tally: Tally
+    ) -> Iterator[bytes]:
+        """Everything before `horizon` is over. If the key has emptied, this takes it out of `_runs`."""
+        raise NotImplementedError
+
+    def _current_run(self, flink_key: str) -> Run:
+        """A timer may be the first thing after a restore."""
+        if flink_key not in self._runs:
+            self._runs[flink_key] = self._resume(user_key(flink_key))
+        return self._runs[flink_key]
+
+    def _measured(self, ctx: Any, watermark: int, batch: Batch | None) -> Iterator[bytes]:
+        flink_key, tally = ctx.get_current_key(), Tally()
+        was_held, stored = flink_key in self._runs, self._current_run(flink_key)
+        began = time.perf_counter()
+        # Flink's watermark is the last millisecond that is over.
+        yield from self._step(stored, ctx, min(watermark + 1, END_OF_TIME), batch, tally)
+        seconds = time.perf_counter() - began
+        if is_held := flink_key in self._runs:
+            self._readings.measure(flink_key, stored.footprint)
+        else:
+            self._readings.forget(flink_key)
+        if tally != Tally() or is_held != was_held:
+            yield tally_message(tally, self._readings.report(seconds))
+
+
+def on_batches(
+    edges: DataStream, control: Control | None, function: GraphFunction[Any], uid: str, name: str
+) -> DataStream:
+    """The messages of a function that is given the JVM's edges, and any commands, in batches.
+
+    PyFlink stores state under other names in thread mode than in process mode, and a savepoint from one
+    would silently resume as empty in the other. With the mode in the uid, Flink refuses it instead.
+    """
+    j_environment = edges._j_data_stream.getExecutionEnvironment()
+    settings = job_settings(j_environment)
+    mode = settings.getString("python.execution-mode", "process").lower()
+    # In thread mode the interpreter outlives a job, and would keep the modules of the first that it ran.
+    if mode == "process" and settings.getString("execution.target", "local") != "local":
+        edges.get_execution_environment().add_python_file(str(code_archive()))
+    inputs = {f"{uid}-packer": edges._j_data_stream}
+    if control:
+        inputs[f"{uid}-control-packer"] = control.java_commands(j_environment, f"{uid}-control")
+    batches = packed(inputs, json.dumps(function.settings), f"{uid}-gate")
+    operator = batches.process(function, Types.PRIMITIVE_ARRAY(Types.BYTE())).name(name).uid(f"{uid}-{mode}")
+    return DataStream(
+        java_package(j_environment).Meters.after(operator._j_data_stream, TALLY, f"{uid}-meters")
+    )

@@ -1,0 +1,44 @@
+"""The first record of each start, from Gate.java: the settings of the state that is being resumed.
+
+Settings are a JSON object of `version`, the format of all the operator's state, and of every option that
+the state would be wrong under another value of.
+"""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import edgetide
+from edgetide.core.errors import EdgetideError
+from edgetide.operators.keyed_state import check_version
+
+Settings = dict[str, Any]
+
+
+def is_greeting(flink_key: str) -> bool:
+    return flink_key.startswith("!")
+
+
+def resumed_checkpoint(greeting: bytes, settings: Settings, release: str) -> int:
+    """Refuse state that does not fit. Returns the checkpoint that it is from, or 0 for a new job."""
+    if release != edgetide.__version__:
+        raise EdgetideError(
+            f"the job is of Edgetide {release}, and a task manager has {edgetide.__version__}; "
+            "in thread mode, install it there and restart the task manager"
+        )
+    record = json.loads(greeting)
+    if (saved := record["settings"]) is not None:
+        check_version(saved["version"], settings["version"])
+        differences = [
+            f"{name} was {_shown(saved[name])}, and is now {_shown(value)}"
+            for name, value in settings.items()
+            if saved.get(name, value) != value
+        ]
+        if differences:
+            raise EdgetideError(f"the saved state does not fit this job: {'; '.join(differences)}")
+    return record["checkpoint"]
+
+
+def _shown(value: object) -> str:
+    return "not set" if value in (None, False, "") else "set" if value is True else str(value)

@@ -1,0 +1,48 @@
+"""What an operator puts out: one stream of byte arrays. The first byte of each says what follows.
+
+a stream's number    Arrow IPC: some rows of that stream, all of one key
+TALLY                JSON: a `Tally`, and `readings` for the metrics
+START                JSON: the checkpoint that a subtask has just started from, or 0
+"""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+
+from edgetide.connectors.encoding import from_ipc, ipc_messages
+from edgetide.core.streams import SCHEMAS, Result
+from edgetide.core.tally import Tally
+
+STREAMS = list(SCHEMAS)
+TALLY, START = len(STREAMS), len(STREAMS) + 1
+
+
+def result_messages(result: Result) -> Iterator[bytes]:
+    return (bytes([STREAMS.index(result.stream)]) + message for message in ipc_messages(result.table))
+
+
+def reject_messages(rejects: Result | None, tally: Tally) -> Iterator[bytes]:
+    if rejects:
+        tally.rejects.update(rejects.table["reason"].to_pylist())
+        yield from result_messages(rejects)
+
+
+def tally_message(tally: Tally, readings: dict[str, int]) -> bytes:
+    return bytes([TALLY]) + json.dumps(vars(tally) | {"readings": readings}).encode()
+
+
+def start_message(checkpoint: int) -> bytes:
+    return bytes([START]) + json.dumps(checkpoint).encode()
+
+
+def read_message(message: bytes) -> Result | Tally | int:
+    kind, body = message[0], message[1:]
+    if kind == START:
+        return json.loads(body)
+    if kind == TALLY:
+        counts = json.loads(body)
+        del counts["readings"]
+        return Tally(**counts | {"rejects": Counter(counts["rejects"])})
+    return Result(STREAMS[kind], from_ipc(body))

@@ -1,0 +1,83 @@
+"""An operator's messages into a folder or topics, through Flink's sinks, which commit at each checkpoint.
+
+Python encodes the rows, and Java only moves the bytes.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyflink.common import Types
+from pyflink.datastream import DataStream, ProcessFunction
+
+from edgetide.connectors.encoding import from_ipc, messages, write_file
+from edgetide.connectors.flink_settings import location
+from edgetide.connectors.kafka import Topic, create_topics
+from edgetide.connectors.packer import KAFKA_JAR, java_package
+from edgetide.connectors.sinks import MARKER, marker_text, message_key, output_format, output_topics
+from edgetide.core.errors import UsageError
+from edgetide.core.streams import SCHEMA_VERSION, SCHEMAS
+from edgetide.operators.messages import STREAMS
+from edgetide.operators.worker import in_own_thread
+
+_TRANSACTION_MS = 900_000  # the most that a broker allows by default; the connector asks for an hour
+
+
+def write_results(
+    results: DataStream, out: str | Topic, wanted_format: str | None, exactly_once: bool, uid: str
+) -> None:
+    j_environment = results._j_data_stream.getExecutionEnvironment()
+    if not j_environment.getCheckpointConfig().isCheckpointingEnabled():
+        raise UsageError("results are committed at checkpoints; set execution.checkpointing.interval")
+    chosen = output_format(out, wanted_format)
+    if isinstance(out, Topic):
+        topics = list(output_topics(out).values())
+        create_topics(out, topics)
+        client = {"transaction.timeout.ms": str(_TRANSACTION_MS)} | out.java_properties()
+        transactions = f"edgetide-{out.name}" if exactly_once else None
+        bundles = _encoded(results, _AsMessages(chosen), f"{uid}-encoder")
+        java_package(j_environment, KAFKA_JAR).KafkaOutput.write(
+            bundles, client, topics, str(SCHEMA_VERSION), transactions, f"{uid}-topics"
+        )
+    else:
+        package, folder = java_package(j_environment), location(out)
+        parts = package.Parts.of(
+            results._j_data_stream, folder, STREAMS, MARKER, marker_text(chosen), f"{uid}-parts"
+        )
+        files = _encoded(DataStream(parts), _AsFile(chosen), f"{uid}-encoder")
+        package.FolderOutput.write(files, folder, STREAMS, f".{chosen}", f"{uid}-folder")
+
+
+def _encoded(stream: DataStream, encoder: ProcessFunction, uid: str) -> Any:
+    encoded = stream.process(encoder, Types.PRIMITIVE_ARRAY(Types.BYTE())).uid(uid)
+    return in_own_thread(encoded, "Edgetide encoder")._j_data_stream
+
+
+class _AsMessages(ProcessFunction):
+    """For KafkaOutput.java."""
+
+    def __init__(self, message_format: str) -> None:
+        self._format = message_format
+
+    def process_element(self, value: bytes, _: Any) -> Iterator[bytes]:
+        if value[0] < len(STREAMS):
+            table = from_ipc(value[1:])
+            pieces = message_key(table), *messages(table, self._format)
+            yield value[:1] + b"".join(len(piece).to_bytes(4) + piece for piece in pieces)
+
+
+class _AsFile(ProcessFunction):
+    """From Parts.java, for FolderOutput.java."""
+
+    def __init__(self, file_format: str) -> None:
+        self._format = file_format
+
+    def process_element(self, value: bytes, _: Any) -> Iterator[bytes]:
+        tables, rest = [SCHEMAS[STREAMS[value[0]]].empty_table()], pa.BufferReader(value[1:])
+        while rest.tell() < rest.size():
+            tables.append(pa.ipc.open_stream(rest).read_all())
+        write_file(pa.concat_tables(tables), self._format, file := io.BytesIO())
+        yield value[:1] + file.getvalue()

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install lint bench jvm
+.PHONY: demo test test-install faults lint bench jvm
 
 demo: jvm .venv/installed
 	@$(BIN)/edgetide demo
@@ -11,6 +11,10 @@ test: jvm .venv/installed
 
 test-install: jvm .venv/installed
 	$(BIN)/pytest -m install
+
+# make faults KILLS=100 SEED=2
+faults: jvm .venv/installed
+	$(BIN)/python tests/drills.py $(if $(KILLS),--kills $(KILLS)) $(if $(SEED),--seed $(SEED))
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -26,6 +30,7 @@ bench: jvm .venv/installed
 	$(BIN)/python benchmarks/w1.py --slides 20 1 5 10 200 3000 --engines rollback bic
 	$(BIN)/python benchmarks/csv_file.py
 	$(BIN)/python benchmarks/kafka_json.py
+	$(BIN)/python benchmarks/production.py
 	$(BIN)/python benchmarks/w3.py
 	$(BIN)/python benchmarks/landscape.py
 	$(BIN)/python benchmarks/sketch_failures.py

@@ -33,8 +33,18 @@ def until(condition, what, seconds=PATIENCE, pause=0.2):
     return found
 
 
+def workers_under(manager):
+    """A task manager's Python workers."""
+    workers = []
+    for child in manager.children(recursive=True):
+        with suppress(psutil.Error):
+            if "pyflink.fn_execution.beam.beam_boot" in child.cmdline():
+                workers.append(child)
+    return workers
+
+
 class Cluster:
-    def __init__(self, folder, managers=2, slots=2, settings=None, python=sys.executable):
+    def __init__(self, folder, managers=2, slots=2, python=sys.executable, quick_start=True):
         self.folder, (self.port, rpc) = Path(folder), free_ports(2)
         self.address = f"127.0.0.1:{self.port}"
         hosts = "jobmanager.bind-host jobmanager.rpc.address rest.address rest.bind-address taskmanager.host"
@@ -44,18 +54,18 @@ class Cluster:
             "io.tmp.dirs": self.folder,
             "web.tmpdir": self.folder,
             "taskmanager.numberOfTaskSlots": slots,
+            "taskmanager.load-balance.mode": "SLOTS",
             "heartbeat.interval": "1s",
             "heartbeat.timeout": "60s",
             "metrics.fetcher.update-interval": "200ms",
             "web.refresh-interval": "200ms",
             "rest.cache.checkpoint-statistics.timeout": "200ms",
-            **(settings or {}),
         }
         self.environment = os.environ | {
             "PATH": os.pathsep.join([os.path.dirname(python), os.environ["PATH"]]),
             "FLINK_LOG_DIR": str(self.folder),
             "FLINK_PID_DIR": str(self.folder),
-            "JVM_ARGS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",  # they start sooner on few cores
+            "JVM_ARGS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC" * quick_start,
             "EDGETIDE_TEST_CLUSTER": str(self.folder),  # every descendant inherits it
         }
         self._count, self.managers, self._started = managers, [], []
@@ -65,7 +75,7 @@ class Cluster:
         try:
             self.master = self._launch("jobmanager")
             for _ in range(self._count):
-                self.add_manager()
+                self.managers.append(self._launch("taskmanager"))
             self.wait_for_managers()
         except BaseException:
             self.__exit__()
@@ -80,7 +90,8 @@ class Cluster:
                         process.kill()
             started.wait()
 
-    def add_manager(self):
+    def replace(self, killed):
+        self.managers.remove(killed)
         self.managers.append(self._launch("taskmanager"))
 
     def wait_for_managers(self):

@@ -9,7 +9,7 @@ import pytest
 from edgetide.connectors.broker import running_broker
 from edgetide.jobs.cli import main
 
-pytest.register_assert_rewrite("rule_cases")
+pytest.register_assert_rewrite("rule_cases", "workload", "drills")
 
 
 class Run(NamedTuple):
@@ -51,6 +51,14 @@ def write(tmp_path):
 def servers():
     with running_broker() as broker:
         yield broker.servers
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    from cluster import Cluster
+
+    with Cluster(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
 
 
 @pytest.fixture

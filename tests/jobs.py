@@ -33,8 +33,8 @@ def stored(folder, stream, without=("path", "hop_times")):
 
 
 class Topic:
-    def __init__(self, servers, partitions=1):
-        self.servers, self.name = servers, f"edges-{uuid.uuid4().hex[:8]}"
+    def __init__(self, servers, partitions=1, name=None):
+        self.servers, self.name = servers, name or f"edges-{uuid.uuid4().hex[:8]}"
         self.url = f"kafka://{servers}/{self.name}"
         with closing(KafkaAdminClient(bootstrap_servers=servers)) as admin:
             admin.create_topics({self.name: {"num_partitions": partitions}}, wait_for_metadata=True)

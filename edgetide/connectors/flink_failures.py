@@ -39,6 +39,10 @@ _KNOWN = {
         "a disk is full, under the output or the checkpoints ({cause}); make room, and resume"
     ),
     r"Could not restore (?:keyed|operator) state backend": _DAMAGED,
+    r"InvalidPidMappingException": (
+        "Kafka has forgotten the saved state's last transaction, as it does after a week; that loses nothing "
+        "after a clean stop, so resume once with --delivery at-least-once"
+    ),
     r"AuthenticationException: (.*)": "Kafka refused the job's connection: {0}; check --kafka-config",
     r"AuthorizationException: (.*)": "Kafka's ACLs refuse the job: {0}",
     r"transaction timeout is larger than the maximum": (

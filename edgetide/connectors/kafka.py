@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import re
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any, NamedTuple
 
-from edgetide.connectors.extras import require
 from edgetide.connectors.kafka_config import KafkaConfig
-from edgetide.core.errors import EdgetideError, UsageError
+from edgetide.connectors.kafka_errors import clear_errors
+from edgetide.core.errors import UsageError
 
 _SERVER = r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}"
 _URL = re.compile(rf"kafka://({_SERVER}(?:,{_SERVER})*)/([\w.-]{{1,239}})", re.ASCII)
@@ -41,24 +40,6 @@ class Topic(NamedTuple):
         return self.config.java | {"bootstrap.servers": self.servers}
 
 
-@contextmanager
-def _clear_errors(topic: Topic) -> Iterator[Any]:
-    """Gives the kafka package, and turns its failures into one line."""
-    require("kafka", "flink")
-    import kafka
-
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
-    servers = topic.servers
-    try:
-        yield kafka
-    except (kafka.errors.KafkaTimeoutError, kafka.errors.KafkaConnectionError):
-        raise EdgetideError(
-            f"no Kafka broker answers at {servers}; check the address, and that it runs"
-        ) from None
-    except kafka.errors.KafkaError as error:
-        raise EdgetideError(f"Kafka at {servers}: {error}") from None
-
-
 def _settings(topic: Topic) -> dict[str, Any]:
     address = {"bootstrap_servers": topic.servers.split(","), "bootstrap_timeout_ms": _CONNECT_MS}
     return address | topic.config.for_python()
@@ -66,7 +47,7 @@ def _settings(topic: Topic) -> dict[str, Any]:
 
 def create_topics(where: Topic, names: list[str], partitions: int | None = None) -> None:
     """Create those that do not exist, with the broker's defaults."""
-    with _clear_errors(where) as kafka, closing(kafka.KafkaAdminClient(**_settings(where))) as admin:
+    with clear_errors(where.servers) as kafka, closing(kafka.KafkaAdminClient(**_settings(where))) as admin:
         existing = set(admin.list_topics())
         if wanted := {name: {"num_partitions": partitions or -1} for name in names if name not in existing}:
             admin.create_topics(wanted, wait_for_metadata=True)
@@ -77,7 +58,7 @@ class Consumer:
 
     def __init__(self, topic: Topic) -> None:
         self._topic = topic
-        with _clear_errors(topic) as kafka:
+        with clear_errors(topic.servers) as kafka:
             self._client = kafka.KafkaConsumer(
                 **_settings(topic),
                 allow_auto_create_topics=False,
@@ -96,7 +77,7 @@ class Consumer:
 
     def ends(self) -> list[int]:
         """For each partition, the offset after its last message; or 0 if it holds none."""
-        with _clear_errors(self._topic):
+        with clear_errors(self._topic.servers):
             starts, ends = (
                 self._client.beginning_offsets(self.partitions),
                 self._client.end_offsets(self.partitions),
@@ -106,7 +87,7 @@ class Consumer:
     def values(self, bounded: bool, seconds: float = float("inf")) -> Iterator[bytes | None]:
         """Each message's value. If `bounded`, it stops at what is now the end."""
         deadline = time.monotonic() + seconds
-        with _clear_errors(self._topic):
+        with clear_errors(self._topic.servers):
             ends = self._client.end_offsets(self.partitions) if bounded else {}
             while time.monotonic() < deadline:
                 if bounded and all(self._client.position(part) >= end for part, end in ends.items()):
@@ -127,7 +108,7 @@ class Producer:
         self._topic, self._unsent = where, 0
         self._failures: list[Exception] = []
         create_topics(where, topics, partitions)
-        with _clear_errors(where) as kafka:
+        with clear_errors(where.servers) as kafka:
             self._client = kafka.KafkaProducer(**_settings(where), batch_size=1 << 18, linger_ms=5)
 
     def send(
@@ -149,11 +130,11 @@ class Producer:
 
     def check(self) -> None:
         if self._failures:
-            with _clear_errors(self._topic):
+            with clear_errors(self._topic.servers):
                 raise self._failures[0]
 
     def close(self) -> None:
-        with _clear_errors(self._topic):
+        with clear_errors(self._topic.servers):
             self._client.flush()
             self._client.close()
         self.check()

@@ -31,6 +31,8 @@ def as_pem(properties: dict[str, str]) -> dict[str, str]:
         rest[_KEY], rest[_CHAIN] = _pem_identity(_lines(f"{rest[_KEY]} {rest.get(_CHAIN)}"), key_password)
     if _TRUSTED in rest:
         rest[_TRUSTED], rest["ssl.truststore.type"] = _lines(rest[_TRUSTED]), "PEM"
+        if not rest[_TRUSTED]:  # Python would trust the system's in its place
+            raise UsageError("the trust store holds no usable certificate")
     if _KEY in rest:
         rest["ssl.keystore.type"] = "PEM"
     return rest

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
 from edgetide.connectors.control import ControlReader
+from edgetide.connectors.flink_settings import RESUME
 from edgetide.connectors.kafka import Consumer, Topic
+from edgetide.connectors.packer import job_settings
+from edgetide.connectors.sinks import output_topics
+from edgetide.connectors.terminal import say
 from edgetide.core.dynamic_run import DynamicPlan
+from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.options import WatermarkOptions
 from edgetide.core.window_run import WindowPlan
@@ -43,6 +49,14 @@ class KafkaJob:
             Consumer(self.control).close()
         return replace(self, fields=fields, partitions=partitions)
 
+    def _warn_of_earlier_results(self) -> None:
+        """For a job that starts anew. A folder would be refused, but topics are often shared or kept."""
+        if isinstance(self.out, Topic):
+            summaries = self.out._replace(name=output_topics(self.out)["summaries"])
+            with suppress(UsageError), closing(Consumer(summaries)) as consumer:
+                if any(consumer.ends()):
+                    say(f"warning: {summaries.name} already holds results, and this job starts anew")
+
     def lacks(self, role: str) -> bool:
         return role not in self.fields.names()
 
@@ -60,5 +74,7 @@ class KafkaJob:
         else:
             messages = dynamic.dynamic_messages(edges, plan, control)
         if self.out:
+            if not job_settings(env._j_stream_execution_environment).containsKey(RESUME):
+                self._warn_of_earlier_results()
             write_results(messages, self.out, self.format, not self.deployment.at_least_once, "edgetide-out")
         return messages

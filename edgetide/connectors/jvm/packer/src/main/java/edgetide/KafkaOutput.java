@@ -43,7 +43,7 @@ public final class KafkaOutput {
         bundles.flatMap(new Unbundle())
                 .name("Edgetide messages")
                 .uid(uid + "-messages")
-                .sinkTo(new StrictSink<>(builder.build()))
+                .sinkTo(new StrictSink<>(builder.build(), properties))
                 .name("Edgetide topics")
                 .uid(uid);
     }

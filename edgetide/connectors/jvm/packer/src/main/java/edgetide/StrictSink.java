@@ -4,6 +4,8 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
+import java.util.Properties;
+import java.util.concurrent.ExecutionException;
 import org.apache.flink.api.connector.sink2.Committer;
 import org.apache.flink.api.connector.sink2.CommitterInitContext;
 import org.apache.flink.api.connector.sink2.WriterInitContext;
@@ -12,6 +14,9 @@ import org.apache.flink.connector.kafka.sink.KafkaSink;
 import org.apache.flink.connector.kafka.sink.KafkaWriterState;
 import org.apache.flink.connector.kafka.sink.TwoPhaseCommittingStatefulSink;
 import org.apache.flink.core.io.SimpleVersionedSerializer;
+import org.apache.flink.kafka.shaded.org.apache.kafka.clients.admin.Admin;
+import org.apache.flink.kafka.shaded.org.apache.kafka.clients.admin.TransactionDescription;
+import org.apache.flink.kafka.shaded.org.apache.kafka.clients.admin.TransactionState;
 import org.apache.flink.streaming.api.connector.sink2.CommittableMessage;
 import org.apache.flink.streaming.api.connector.sink2.SupportsPostCommitTopology;
 import org.apache.flink.streaming.api.datastream.DataStream;
@@ -23,8 +28,10 @@ final class StrictSink<T>
     private static final long serialVersionUID = 1;
     private final TwoPhaseCommittingStatefulSink<T, KafkaWriterState, KafkaCommittable> sink;
     private final SupportsPostCommitTopology<KafkaCommittable> topology;
+    private final Properties client;
 
-    StrictSink(KafkaSink<T> sink) {
+    StrictSink(KafkaSink<T> sink, Properties client) {
+        this.client = client;
         this.sink = sink;
         this.topology = sink;
     }
@@ -37,7 +44,7 @@ final class StrictSink<T>
             public void commit(Collection<CommitRequest<KafkaCommittable>> requests)
                     throws IOException, InterruptedException {
                 List<CommitRequest<KafkaCommittable>> strict = new ArrayList<>();
-                requests.forEach(request -> strict.add(new StrictRequest(request)));
+                requests.forEach(request -> strict.add(new StrictRequest(request, client)));
                 committer.commit(strict);
             }
 
@@ -75,15 +82,34 @@ final class StrictSink<T>
         topology.addPostCommitTopology(committables);
     }
 
-    private record StrictRequest(Committer.CommitRequest<KafkaCommittable> request)
+    private record StrictRequest(Committer.CommitRequest<KafkaCommittable> request, Properties client)
             implements Committer.CommitRequest<KafkaCommittable> {
         @Override
         public void signalFailedWithKnownReason(Throwable reason) {
+            if (wasCommitted()) {
+                request.signalAlreadyCommitted();
+                return;
+            }
             throw new Refusal(
                     "Kafka will not commit the transaction " + getCommittable().getTransactionalId() + " ("
                             + reason.getClass().getSimpleName() + "), so the rows of one checkpoint may be lost: "
                             + "the job was down for longer than transaction.timeout.ms, or another job writes to "
                             + "these topics; to go on regardless, resume once with --delivery at-least-once");
+        }
+
+        /** Since Kafka 4 a commit raises the epoch by one, so the repeat of it after a restore is fenced too. */
+        private boolean wasCommitted() {
+            KafkaCommittable saved = getCommittable();
+            String id = saved.getTransactionalId();
+            try (Admin admin = Admin.create(client)) {
+                TransactionDescription known = admin.describeTransactions(List.of(id)).description(id).get();
+                return (known.state() == TransactionState.COMPLETE_COMMIT
+                                || known.state() == TransactionState.PREPARE_COMMIT)
+                        && known.producerId() == saved.getProducerId()
+                        && known.producerEpoch() == saved.getEpoch() + 1;
+            } catch (ExecutionException | InterruptedException fault) {
+                throw new IllegalStateException("cannot tell whether " + id + " was committed", fault);
+            }
         }
 
         @Override

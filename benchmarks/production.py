@@ -1,0 +1,191 @@
+"""Jobs on a standalone cluster: endless fresh ids, many keys, a skewed backfill, and the time to recover.
+
+Edges come as Arrow messages, one a millisecond of event time. Figures are from Flink's REST API, and from
+the resident memory of the Python workers.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.dataset
+from w1 import SLIDE, WINDOW, generate
+
+from edgetide.connectors.broker import running_broker
+from edgetide.connectors.encoding import to_ipc
+from edgetide.connectors.kafka import Producer, Topic
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from cluster import Cluster, workers_under
+
+MESSAGE, PATIENCE = 10_000, {"seconds": 900}
+
+
+class Bench:
+    def __init__(self, servers, cluster, folder):
+        self.servers, self.cluster, self.folder = servers, cluster, folder
+
+    def send(self, name, columns, partitions=1, key=None):
+        table = pa.table(columns)
+        with closing(Producer(Topic(self.servers, name), [name], partitions)) as producer:
+            for start in range(0, len(table), MESSAGE):
+                producer.send(name, to_ipc(table[start : start + MESSAGE]), key)
+
+    def submit(self, command, name, *options, out=None):
+        places = ["--out", self.folder / (out or name), "--checkpoints", self.folder / "checkpoints"]
+        pace = ["--time-unit", "ms", "--checkpoint-interval", "2s"]
+        return self.cluster.submit(command, f"kafka://{self.servers}/{name}", *pace, *options, *places)
+
+    def summaries(self, out):
+        return pyarrow.dataset.dataset(self.folder / out / "summaries", format="arrow").to_table()
+
+    def worker_mb(self):
+        """Of the largest, which has the graphs."""
+        workers = [worker for manager in self.cluster.managers for worker in workers_under(manager)]
+        return max(worker.memory_info().rss for worker in workers) / 1e6
+
+    def settled(self, job, name, end):
+        """Wait until the summary that ends at `end` is committed. Returns that checkpoint's size in MB."""
+        job.until(
+            lambda: end in self.summaries(name)["end"].cast("int64").to_numpy(), "a summary", **PATIENCE
+        )
+        return job.get("checkpoints")["latest"]["completed"]["state_size"] / 1e6
+
+
+def endless(bench, lengths=200, window=20_000):
+    """Each id is used within a hundred edges, and never again."""
+    print("| Job | Window lengths | Ids seen | Python worker, MB | Graph, MB | Checkpoint, MB |")
+    print("|---|---|---|---|---|---|")
+
+    def ends(numbers):
+        return {"src": 10**15 + numbers, "dst": 10**15 + numbers + 1 + numbers * 7919 % 97}
+
+    for command, options in (
+        ("window", ["--window", f"{window}ms", "--slide", f"{window // 4}ms"]),
+        ("dynamic", ["--every", f"{window // 4}ms"]),
+    ):
+        name, job, done = f"endless-{command}", None, 0
+        for upto in (lengths // 20, lengths // 4, lengths // 2, lengths):
+            numbers = np.arange(done and done * window + 3, upto * window + 3)
+            columns = ends(numbers) | {"time": numbers}
+            if command == "dynamic":
+                gone = ends(numbers - window)
+                columns = {n: np.stack([c, gone.get(n, c)], 1).ravel() for n, c in columns.items()}
+                columns["op"] = pa.array(["insert", "delete"]).take(np.arange(2 * len(numbers)) % 2)
+            bench.send(name, columns)
+            job, done = job or bench.submit(command, name, *options, "--flag", bench.folder / "flags"), upto
+            checkpoint = bench.settled(job, name, upto * window)
+            graph = job.until(lambda job=job: job.metrics().get("engineMemoryBytes"), "metrics") / 1e6
+            figures = f"{bench.worker_mb():.0f} | {graph:.1f} | {checkpoint:.2f}"
+            print(f"| {command} | {upto} | {upto * window:,} | {figures} |", flush=True)
+        job.cancel()
+
+
+def keys(bench, edges=2_000_000, window=500_000):
+    print("| Keys | Summaries | K edges/s | Ratio | Python worker, MB | Checkpoint, MB |")
+    print("|---|---|---|---|---|---|")
+    rng, alone = np.random.default_rng(1), None
+    for count in (1, 100, 10_000):
+        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, edges + 3))
+        columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
+        columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
+        bench.send(name, {n: column[:3] for n, column in columns.items()})
+        job = bench.submit(
+            "window", name, "--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"
+        )
+        began = time.perf_counter()
+        bench.send(name, {n: column[3:] for n, column in columns.items()})
+        checkpoint = bench.settled(job, name, edges)
+        rate = edges / (time.perf_counter() - began)
+        alone, summaries = alone or rate, bench.summaries(name)
+        counted = (columns["src"] != columns["dst"])[: edges - window // 2].sum()
+        if not 2 * counted <= summaries["edges"].to_numpy().sum() <= 2 * edges:
+            raise SystemExit("the summaries do not account for the edges")
+        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {bench.worker_mb():.0f} | {checkpoint:.1f}"
+        print(f"| {count:,} | {len(summaries):,} | {figures} |", flush=True)
+        job.cancel()
+
+
+def skew(bench, edges=3_000_000, window=100_000):
+    """Two partitions of equal size: one has the first half of the time, and the other the second."""
+    print("| --max-drift | Seconds | Largest checkpoint, MB |")
+    print("|---|---|---|")
+    src, dst = generate("uniform", edges)
+    for key, part in ((b"0", slice(edges // 2)), (b"1", slice(edges // 2, None))):
+        bench.send("skew", {"src": src[part], "dst": dst[part], "time": np.arange(edges)[part]}, 2, key)
+    for drift in (f"{window}ms", "100w"):
+        options = [
+            "--window",
+            f"{window}ms",
+            "--bounded",
+            "--max-drift",
+            drift,
+            "--checkpoint-interval",
+            "500ms",
+        ]
+        job = bench.submit("window", "skew", *options, out=drift)
+        job.finish()
+        if bench.summaries(drift)["edges"].to_numpy().sum() != (src != dst).sum():
+            raise SystemExit("the summaries do not account for the edges")
+        largest = job.get("checkpoints")["summary"]["state_size"]["max"] / 1e6
+        print(f"| {drift} | {job.get()['duration'] / 1000:.0f} | {largest:.1f} |", flush=True)
+
+
+def recovery(bench):
+    """From a SIGKILL until the next slide's summary is committed, with a whole W1 window in the state."""
+    print("| Backend | Checkpoint, MB | Killed | Seconds | A slide with no kill, s | Filling the window, s |")
+    print("|---|---|---|---|---|---|")
+    src, dst = generate("uniform", WINDOW + 4 * SLIDE)
+    for backend in ("hashmap", "rocksdb"):
+        name, sent = f"recovery-{backend}", 0
+
+        def advance(end, name=name):
+            nonlocal sent
+            part, sent = slice(sent, end + 3), end + 3
+            bench.send(name, {"src": src[part], "dst": dst[part], "time": np.arange(len(src))[part]})
+
+        def timed(end, job, name=name):
+            began = time.perf_counter()
+            advance(end)
+            size = bench.settled(job, name, end)
+            return time.perf_counter() - began, size
+
+        advance(0)
+        options = ["--window", f"{WINDOW}ms", "--slide", f"{SLIDE}ms", "-D", f"state.backend.type={backend}"]
+        job = bench.submit("window", name, *options, "-D", "execution.checkpointing.incremental=true")
+        filling, (undisturbed, size) = timed(WINDOW, job)[0], timed(WINDOW + SLIDE, job)
+        for slides, victim in ((2, "Python worker"), (3, "task manager")):
+            [manager] = [manager for manager in bench.cluster.managers if workers_under(manager)]
+            (manager if victim == "task manager" else workers_under(manager)[0]).kill()
+            seconds, _ = timed(WINDOW + slides * SLIDE, job)
+            print(
+                f"| {backend} | {size:.0f} | {victim} | {seconds:.0f} | {undisturbed:.1f} | {filling:.0f} |"
+            )
+        job.cancel()
+        bench.cluster.replace(manager)
+        bench.cluster.wait_for_managers()
+
+
+def main():
+    parts = {part.__name__: part for part in (endless, keys, skew, recovery)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    options = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_broker() as broker,
+        Cluster(Path(folder, "cluster"), quick_start=False) as cluster,
+    ):
+        Path(folder, "flags").write_text(f"{10**15}\n")  # so that components are followed
+        for name in options.parts:
+            parts[name](Bench(broker.servers, cluster, Path(folder)))
+            print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""kafka-python's failures, each as one line that holds no secret."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from edgetide.connectors.extras import require
+from edgetide.core.errors import EdgetideError
+
+
+class _Causes(logging.Handler):
+    """The client logs why a connection failed, tries again, and in the end raises a bare timeout."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: deque[str] = deque(maxlen=100)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines.append(record.getMessage())
+
+
+@contextmanager
+def clear_errors(servers: str) -> Iterator[Any]:
+    """Gives the kafka package."""
+    require("kafka", "flink")
+    import kafka
+
+    log, causes = logging.getLogger("kafka"), _Causes()
+    log.propagate, log.handlers = False, [causes]
+    try:
+        yield kafka
+    except (kafka.errors.KafkaTimeoutError, kafka.errors.KafkaConnectionError):
+        raise EdgetideError(_why(servers, "\n".join(causes.lines.copy()))) from None
+    except kafka.errors.SaslAuthenticationFailedError as error:
+        raise EdgetideError(_why(servers, repr(error))) from None
+    except kafka.errors.KafkaError as error:
+        raise EdgetideError(f"Kafka at {servers}: {error}") from None
+
+
+def _why(servers: str, logged: str) -> str:
+    if "SaslAuthenticationFailed" in logged:
+        return f"Kafka at {servers} refused the user name or password; check sasl.jaas.config"
+    if "UnsupportedSaslMechanism" in logged:
+        return f"Kafka at {servers} does not offer that sasl.mechanism"
+    if match := re.search(r"certificate verify failed: ([^(\n]*)", logged):
+        return f"the certificate of Kafka at {servers} is not trusted: {match[1].strip()}"
+    return (
+        f"no Kafka broker answers at {servers}; check the address, that it runs, and any security settings "
+        "in --kafka-config"
+    )

@@ -1,0 +1,85 @@
+"""What a reader of a job's output can see so far: the committed rows of its topics or its folder."""
+
+import json
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+
+import pyarrow as pa
+from jobs import millis
+from kafka import KafkaConsumer, TopicPartition
+from pyarrow import parquet
+
+from edgetide.core.streams import SCHEMAS
+
+# Any valid path may be chosen, and a copy of a topic has another name.
+_MAY_DIFFER = ("path", "hop_times", "topic")
+
+
+def plain(stream, row):
+    """One form for a row, whatever it was read from."""
+    row = {name: value for name, value in row.items() if name not in _MAY_DIFFER}
+    for name in row.keys() & {"start", "end", "since"}:
+        if time := row[name]:
+            row[name] = millis(time.isoformat() if isinstance(time, datetime) else time)
+    return stream, json.dumps(row)
+
+
+def committed(out, **client):
+    return InTopics(out, **client) if str(out).startswith("kafka://") else InFolder(Path(out))
+
+
+class InFolder:
+    """A part that is not whole fails to be read."""
+
+    def __init__(self, folder):
+        self._folder, self._seen, self._rows = folder, set(), Counter()
+
+    def rows(self):
+        for part in set(self._folder.glob("*/part-*")) - self._seen:
+            self._seen.add(part)
+            if part.suffix == ".jsonl":
+                rows = map(json.loads, part.read_text().splitlines())
+            else:
+                table = (
+                    parquet.read_table(part)
+                    if part.suffix == ".parquet"
+                    else pa.ipc.open_file(part).read_all()
+                )
+                rows = table.to_pylist()
+            self._rows.update(plain(part.parent.name, row) for row in rows)
+        return +self._rows
+
+    def close(self):
+        pass
+
+
+class InTopics:
+    def __init__(self, url, **client):
+        servers, prefix = url.removeprefix("kafka://").split("/")
+        self._consumer = KafkaConsumer(
+            bootstrap_servers=servers,
+            isolation_level="read_committed",
+            auto_offset_reset="earliest",
+            allow_auto_create_topics=False,
+            reconnect_backoff_max_ms=1000,
+            **client,
+        )
+        self._consumer.assign([TopicPartition(f"{prefix}.{stream}", 0) for stream in SCHEMAS])
+        self._rows = Counter()
+
+    def rows(self):
+        while batches := self._consumer.poll(timeout_ms=700):
+            for place, records in batches.items():
+                for record in records:
+                    is_json = record.value.startswith(b"{")
+                    rows = (
+                        [json.loads(record.value)]
+                        if is_json
+                        else pa.ipc.open_stream(record.value).read_all().to_pylist()
+                    )
+                    self._rows.update(plain(place.topic.rpartition(".")[2], row) for row in rows)
+        return +self._rows
+
+    def close(self):
+        self._consumer.close()

@@ -1,0 +1,159 @@
+"""Embedded jobs that keep their checkpoints: Ctrl-C, crashes, damage, and keys that empty."""
+
+import json
+import shutil
+import struct
+from contextlib import closing
+from functools import partial
+
+import pytest
+import workload
+from cluster import until
+from committed import committed
+from jobs import EDGETIDE, Process, Topic, finished
+from kafka import KafkaConsumer, TopicPartition
+
+from edgetide.connectors import checkpoint_folder as folders
+from edgetide.core.errors import EdgetideError
+
+START = workload.START
+
+
+@pytest.mark.jvm
+def test_a_job_goes_on_after_ctrl_c_and_after_a_crash(servers, cli, tmp_path):
+    topic, fed = Topic(servers, workload.PARTITIONS), list(workload.slices("window", 5, 3))
+    wanted, printed = workload.replayed(cli, "window", workload.WINDOW, fed, tmp_path), []
+    call = [*EDGETIDE, "window", topic.url, *workload.WINDOW, "--emit", "summaries", "--idle-timeout", "1h"]
+    call += ["--checkpoints", tmp_path / "saved", "--checkpoint-interval", "300ms", "--out", tmp_path / "out"]
+    with closing(committed(tmp_path / "out")) as output:
+        for count, ending in enumerate(["Ctrl-C", "crash", "Ctrl-C"], 1):
+            topic.send(fed[count - 1])
+            with Process([*call, "--parallelism", 1 + count % 2]) as job:
+                settled = workload.up_to(wanted, count)
+                job.until(lambda: workload.agrees(workload.without_rejects(output.rows()), settled))  # noqa: B023
+                job.until(lambda: len(job.out) == 40)
+                assert ("resuming from checkpoint" in job.said) == (count > 1)
+                if ending == "crash":
+                    job.popen.kill()
+                    until(lambda: not job.survivors(), "its JVM to end", seconds=30)
+                else:
+                    assert job.interrupt() == 130
+                    assert not job.survivors()
+            printed += job.rows
+        assert output.rows().total() == workload.up_to(wanted, 3).total() + 3
+    assert len({(row["key"], row["end"]) for row in printed}) == len(printed) == 120
+    assert len(list((tmp_path / "saved").rglob("_metadata"))) == 1
+
+
+@pytest.mark.jvm
+def test_a_job_that_has_ended_is_not_run_again(servers, cli, tmp_path):
+    topic = Topic(servers)
+    topic.send([(0, {"src": "a", "dst": "b", "time": START})])
+    call = ["window", topic.url, "--window", "1s", "--bounded", "--checkpoints", tmp_path / "saved"]
+    assert [row["edges"] for row in finished(*call).rows] == [1, 0]
+    assert "has run to its end" in cli(*call).err
+
+
+@pytest.mark.jvm
+@pytest.mark.parametrize("command", ["window", "dynamic"])
+def test_keys_that_empty_leave_no_state_and_a_late_edge_cannot_reopen_one(command, servers, tmp_path):
+    def record(key, second, op):
+        return 0, {"src": "a", "dst": "b", "time": START + 1000 * second, "key": key, "op": op}
+
+    def leave(first, count):
+        """Each key has an edge for one second. Returns the size of the state afterwards."""
+        for_keys = ((n, second) for n in range(first, first + count) for second in (0, 1))
+        topic.send(record(f"key-{n}", 2 * n + second, ["insert", "delete"][second]) for n, second in for_keys)
+        topic.send([record("clock", 2 * (first + count), "query")] * 3)
+        with Process([*EDGETIDE, *call, "--emit", "summaries"]) as job:
+            job.until(lambda: job.out and job.rows[-1]["key"] == f"key-{first + count - 1}")
+            assert job.interrupt() == 130
+        return sum(file.stat().st_size for file in saved.glob("savepoint-*/*"))
+
+    topic, saved = Topic(servers), tmp_path / "saved"
+    call = [command, topic.url, "--key", "key", "--min-size", "2", "--parallelism", 1, "--checkpoints", saved]
+    call += ["--checkpoint-interval", "300ms", *(["--window", "500ms"] if command == "window" else [])]
+    few = leave(0, 5)
+    assert leave(5, 300) < few + 500
+    topic.send([record("key-7", 14, "insert")])
+    with Process([*EDGETIDE, *call, "--emit", "rejects"]) as job:
+        job.until(lambda: job.out)
+        job.interrupt()
+    assert [(row["key"], row["reason"]) for row in job.rows] == [("key-7", "late")]
+
+
+@pytest.mark.jvm
+def test_a_transaction_that_cannot_be_committed_stops_the_job(servers, tmp_path):
+    """A second job on the same topics takes the first one's transactional ids, and so fences it."""
+    topic, fed = Topic(servers, workload.PARTITIONS), list(workload.slices("window", 5, 1))
+    topic.send(fed[0])
+    call = ["window", topic.url, "--window", "1s", "--out", f"{topic.url}-out", "--checkpoint-interval", "1h"]
+    for saved, written in (("first", 9), ("second", 18)):
+        with Process([*EDGETIDE, *call, "--checkpoints", tmp_path / saved]) as job:
+            job.until(partial(has_uncommitted, servers, f"{topic.name}-out.summaries", written))
+            assert job.interrupt() == 130
+        assert ("already holds results" in job.said) == (saved == "second")
+    with Process([*EDGETIDE, *call, "--checkpoints", tmp_path / "first"]) as job:
+        assert job.wait() == 1
+    assert "the rows of one checkpoint may be lost" in job.err[-1]
+
+
+def has_uncommitted(servers, name, count):
+    with closing(KafkaConsumer(bootstrap_servers=servers, allow_auto_create_topics=False)) as consumer:
+        return (
+            name in consumer.topics()
+            and sum(consumer.end_offsets([TopicPartition(name, 0)]).values()) >= count
+        )
+
+
+def checkpoint(folder, number, job="0" * 32):
+    (place := folder / job / f"chk-{number}").mkdir(parents=True)
+    (place / "_metadata").write_bytes(struct.pack(">IIq", 0x4960672D, 4, number))
+    return place
+
+
+def test_the_folder_gives_its_newest_whole_checkpoint(tmp_path):
+    with folders.checkpoint_folder(tmp_path) as folder:
+        assert folder.latest is None
+        folder.note(9)
+    old, newest, cut_short = (
+        checkpoint(tmp_path, 9, "f" * 32),
+        checkpoint(tmp_path, 10),
+        checkpoint(tmp_path, 11),
+    )
+    (cut_short / "_metadata").unlink()
+    with folders.checkpoint_folder(tmp_path) as folder:
+        assert (folder.latest, folder.number, folder.reached) == (newest, 10, 9)
+    assert not old.parent.exists()
+    assert not cut_short.exists()
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda place: shutil.rmtree(place), "its checkpoint 5 is gone"),
+        (lambda place: (place / "_metadata").write_bytes(b"I`"), "_metadata is damaged"),
+        (lambda place: (place.parents[1] / "edgetide.json").write_text("{"), "edgetide.json is damaged"),
+        (
+            lambda place: (place.parents[1] / "edgetide.json").write_text(json.dumps({"version": 2})),
+            "format 2",
+        ),
+    ],
+)
+def test_a_damaged_folder_is_refused_and_left_as_it_is(damage, words, tmp_path):
+    with folders.checkpoint_folder(tmp_path) as folder:
+        folder.note(5)
+    earlier = checkpoint(tmp_path, 4)
+    damage(checkpoint(tmp_path, 5))
+    with pytest.raises(EdgetideError, match=words), folders.checkpoint_folder(tmp_path):
+        pass
+    assert (earlier / "_metadata").exists()
+
+
+def test_a_folder_in_use_or_of_other_files_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(folders, "_LOCK_SECONDS", 0)
+    opened = folders.checkpoint_folder
+    with opened(tmp_path / "a"), pytest.raises(EdgetideError, match="another job"), opened(tmp_path / "a"):
+        pass
+    with pytest.raises(EdgetideError, match="holds other files"), opened(tmp_path):
+        pass

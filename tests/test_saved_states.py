@@ -1,0 +1,40 @@
+"""What earlier releases saved still resumes, and a format that is not known is refused."""
+
+import json
+import shutil
+from contextlib import closing
+
+import pytest
+import saved_states
+import workload
+from committed import committed
+from jobs import Process
+
+from edgetide import EdgetideError, __version__
+from edgetide.operators.greeting import resumed_checkpoint
+
+
+@pytest.mark.jvm
+@pytest.mark.parametrize("name", saved_states.JOBS)
+def test_format_1_resumes_on_two_subtasks(name, servers, cli, tmp_path):
+    (command, options, _), fed = saved_states.JOBS[name], saved_states.fed(name)
+    whole = workload.replayed(cli, command, [o for o in options if o != "-D" and "=" not in o], fed, tmp_path)
+    wanted = workload.up_to(whole, len(fed)) - workload.up_to(whole, saved_states.SLICES_READ)
+    shutil.copytree(saved_states.SAVED / "format-1" / name, tmp_path / "saved")
+    call, out = saved_states.prepared(name, servers, (m for part in fed for m in part), tmp_path)
+    # This broker never knew the state's last transaction.
+    call += ["--parallelism", 2, *["--delivery", "at-least-once"] * name.endswith("kafka")]
+    with Process(call) as job:
+        job.until(lambda: len(job.out) == 40)
+        assert job.interrupt() == 130
+    with closing(committed(out)) as output:
+        assert workload.agrees(workload.without_rejects(output.rows()), wanted)
+
+
+def test_an_unknown_format_or_another_release_on_a_task_manager_is_refused():
+    greeting = json.dumps({"checkpoint": 7, "settings": {"version": 2}}).encode()
+    assert resumed_checkpoint(greeting, {"version": 2}, __version__) == 7
+    with pytest.raises(EdgetideError, match="has format 2, and this Edgetide reads format 1"):
+        resumed_checkpoint(greeting, {"version": 1}, __version__)
+    with pytest.raises(EdgetideError, match=r"the job is of Edgetide 9\.9"):
+        resumed_checkpoint(greeting, {"version": 2}, "9.9")

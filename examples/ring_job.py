@@ -16,7 +16,6 @@ def main(payments: str, out: str, checkpoints: str) -> None:
     settings = Configuration()
     settings.set_string("execution.checkpointing.dir", checkpoints)
     settings.set_string("execution.checkpointing.interval", "2s")
-    settings.set_string("execution.checkpointing.snapshot-compression", "true")  # it adds checksums
     env = StreamExecutionEnvironment.get_execution_environment(settings)
 
     results = window_connectivity(kafka_edges(env, payments), "1h", "1m", rules=Rules(min_size=4))

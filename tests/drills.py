@@ -171,7 +171,7 @@ def sabotaged(folder):
     """A copy of the package whose restores pass over the oldest entry of each key's journal or log."""
     package = shutil.copytree(Path(edgetide.__file__).parent, Path(folder, "sabotaged", "edgetide"))
     for name, entries in (("window_state", "_journal"), ("dynamic_state", "_log")):
-        file, loop = package / "operators" / f"{name}.py", f"in sorted(self.{entries}.keys())"
+        file, loop = package / "operators" / f"{name}.py", f"in self.{entries}.serials()"
         assert loop in file.read_text()
         file.write_text(file.read_text().replace(loop, f"{loop}[1:]"))
     return package.parent

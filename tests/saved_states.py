@@ -27,7 +27,7 @@ JOBS = {
 
 def fed(name):
     command, _, records = JOBS[name]
-    return list(workload.slices(command, 8, SLICES_READ + 1, records))
+    return list(workload.slices(command, 8, SLICES_READ + 1, records, repeats=False))
 
 
 def prepared(name, servers, messages, folder):
@@ -54,6 +54,8 @@ def save(name, servers):
     folder = Path("/tmp/edgetide-saved-state")  # the state names its output folder
     folder.mkdir()
     call, out = prepared(name, servers, (m for part in fed(name)[:SLICES_READ] for m in part), folder)
+    if name.endswith("folder"):  # so that the savepoint has open parts, which name that folder too
+        call += ["--checkpoint-interval", "1h", "--delivery", "at-least-once"]
     with Process([*call, "--parallelism", 1]) as job:
         job.until(lambda: len(job.out) == 40 * SLICES_READ)
         assert job.interrupt() == 130

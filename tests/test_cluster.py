@@ -4,13 +4,14 @@ import json
 import re
 import shutil
 import socket
+import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 import workload
-from cluster import Job
+from cluster import Job, until
 from committed import committed
 from jobs import Topic
 from kafka import KafkaAdminClient, TopicPartition
@@ -75,11 +76,10 @@ def test_metrics(stopped):
 
 
 def test_state_that_does_not_fit_is_refused_by_name(stopped, cluster):
-    error = refused(
-        cluster, *stopped.call, "--resume", stopped.savepoint, "--window=8s", "--slide=2s", "--key=src"
-    )
+    keyless = [word for word in stopped.call if word not in ("--key", "key")]
+    error = refused(cluster, *keyless, "--resume", stopped.savepoint, "--window=8s", "--slide=2s")
     assert error.endswith(
-        "window was 6s, and is now 8s; slide was 1s, and is now 2s; key was key, and is now src\n"
+        "window was 6s, and is now 8s; slide was 1s, and is now 2s; key was key, and is now not set\n"
     )
     other = ["dynamic", stopped.topic.url, *stopped.call[-8:], "--resume", stopped.savepoint]
     assert "the saved state is of another job" in refused(cluster, *other)
@@ -90,9 +90,17 @@ def test_a_damaged_or_missing_savepoint_is_refused(stopped, cluster, tmp_path):
     copy = shutil.copytree(stopped.savepoint.removeprefix("file:"), tmp_path / "copy")
     largest = max(copy.iterdir(), key=lambda file: file.stat().st_size)
     content = bytearray(largest.read_bytes())
-    content[len(content) // 2] ^= 1
+    content[re.search(rb"(v\d+-\d){50}", content).start()] ^= 1  # another id, in a sound Arrow batch
     largest.write_bytes(content)
-    assert "the saved state is damaged" in refused(cluster, *stopped.call, "--resume", copy)
+    # A key's state is read with its first record, which may come after the checkpoint that proves a start.
+    call = [*stopped.call, "--resume", copy, "--out", f"{stopped.out}-damaged", "--delivery", "at-least-once"]
+    client = cluster.attempt(*call)
+    job = Job(cluster, client.out[0].strip())
+    assert "the saved state is damaged (a checksum is wrong)" in job.until(job.failures, "a failure")[-1]
+    if client.popen.returncode == 0:
+        job.cancel()
+    largest.write_bytes(content[: len(content) // 2])
+    assert "the saved state is damaged or incomplete" in refused(cluster, *call)
 
 
 def test_a_window_goes_from_the_heap_to_rocksdb_on_two_subtasks(stopped, cluster, cli, tmp_path):
@@ -191,3 +199,16 @@ def test_wrong_calls_submit_nothing(cluster, ring, cli, tmp_path):
         run = cli(*call, "--cluster", f"127.0.0.1:{closed.getsockname()[1]}")
     assert (run.status, "no Flink cluster answers" in run.err) == (1, True)
     assert len(cluster.get("jobs")["jobs"]) == jobs
+
+
+def test_task_managers_unload_the_classes_of_jobs_that_have_ended(stopped, cluster):
+    """It comes last, after jobs that have ended in every way."""
+
+    def job_loaders(manager):
+        for command in ("GC.run", "VM.classloader_stats"):
+            said = subprocess.run(["jcmd", str(manager.pid), command], capture_output=True, check=True).stdout
+        assert b"AppClassLoader" in said
+        return said.count(b"ChildFirstClassLoader")
+
+    assert "OutOfMemoryError: Metaspace" not in cluster.logs()
+    until(lambda: not any(map(job_loaders, cluster.managers)), "class loaders to go", seconds=60)

@@ -23,6 +23,7 @@ from edgetide.core.times import END_OF_TIME
 from edgetide.core.window_engines import WINDOW_ENGINES
 from edgetide.core.window_run import WindowPlan, WindowRun
 from edgetide.operators import rule_state
+from edgetide.operators.keyed_state import Entries
 
 COMPONENT_KINDS = {f"component_{kind}" for kind in ("formed", "grew", "merged", "split", "ended")}
 KINDS = {"pair_connected", "pair_disconnected", "flag_linked", "flag_unlinked", *COMPONENT_KINDS}
@@ -44,7 +45,7 @@ class Store:
         self.stored.save(book)
 
     def load(self):
-        self.stored = rule_state.StoredRules(self.pieces)
+        self.stored = rule_state.StoredRules(Entries(self.pieces, "rules"))
         return self.stored.load()
 
 

@@ -12,6 +12,7 @@ from jobs import Process
 
 from edgetide import EdgetideError, __version__
 from edgetide.operators.greeting import resumed_checkpoint
+from edgetide.operators.keyed_state import StateOfKey
 
 
 @pytest.mark.jvm
@@ -38,3 +39,42 @@ def test_an_unknown_format_or_another_release_on_a_task_manager_is_refused():
         resumed_checkpoint(greeting, {"version": 1}, __version__)
     with pytest.raises(EdgetideError, match=r"the job is of Edgetide 9\.9"):
         resumed_checkpoint(greeting, {"version": 2}, "9.9")
+
+
+class Map(dict):
+    put, remove = dict.__setitem__, dict.__delitem__
+
+
+class Value(list):
+    update = list.append
+
+    def value(self):
+        return self[-1] if self else None
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda position, log: log.update({0: b"z" + log[0][1:]}),
+        lambda position, log: log.update({0: log[1], 1: log[0]}),
+        lambda position, log: log.pop(1),
+        lambda position, log: position.clear(),
+        lambda position, log: position.update(position.value().replace(b"7", b"6")),
+    ],
+)
+def test_state_that_was_changed_moved_or_lost_is_refused(damage):
+    def read(key="north"):
+        state = StateOfKey(key, 1, position, {"log": log})
+        return state.position["rows"], [state.maps["log"].get(n) for n in state.maps["log"].serials()]
+
+    position, log = Value(), Map()
+    written = StateOfKey("north", 1, position, {"log": log})
+    for serial, value in enumerate([b"a", b"b"]):
+        written.maps["log"].put(serial, value)
+    written.set_position({"rows": 7})
+    assert read() == (7, [b"a", b"b"])
+    with pytest.raises(EdgetideError, match="damaged"):
+        read("south")
+    damage(position, log)
+    with pytest.raises(EdgetideError, match="damaged"):
+        read()

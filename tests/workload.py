@@ -13,7 +13,7 @@ WINDOW = ["--window", "6s", "--slide", "1s", *_RULES]
 DYNAMIC = ["--every", "1s", *_RULES]
 
 
-def slices(command, seed, count, records=RECORDS):
+def slices(command, seed, count, records=RECORDS, repeats=True):
     """Lists of (partition, message). Each has a bad message, and moves every watermark to its end."""
     rng, present = random.Random(seed), {key: [] for key in _KEYS}
     for number in range(count):
@@ -23,7 +23,7 @@ def slices(command, seed, count, records=RECORDS):
             pair, op = [f"v{vertex}" for vertex in rng.sample(range(VERTICES), 2)], {}
             if command == "window":
                 pair = [f"{end}-{rng.randrange(8)}" for end in pair]
-            elif rng.random() < 0.1:
+            elif rng.random() < 0.1 or (not repeats and (pair in present[key] or pair[::-1] in present[key])):
                 op = {"op": "query"}
             elif len(edges := present[key]) > 40:
                 pair, op = edges.pop(rng.randrange(len(edges))), {"op": "delete"}
@@ -31,7 +31,7 @@ def slices(command, seed, count, records=RECORDS):
                 edges.append(pair)
                 op = {"op": "insert"}
             record = {"src": pair[0], "dst": pair[1], "time": time, "key": key} | op
-            messages.append((rng.randrange(PARTITIONS), record))
+            messages.append((time % PARTITIONS, record))  # records of one time keep their order
         loop = {"src": "x", "dst": "x", "time": began + SLICE_MS, "key": _KEYS[0]}
         yield messages + [
             (p, loop | ({} if command == "window" else {"op": "insert"})) for p in range(PARTITIONS)

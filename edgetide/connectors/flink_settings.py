@@ -38,8 +38,6 @@ def job_defaults(checkpoint_ms: int) -> Settings:
         "execution.checkpointing.min-pause": f"{checkpoint_ms}ms",
         "execution.checkpointing.timeout": "1h",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
-        # Compressed state has checksums. Without them, the heap backend would restore a damaged file.
-        "execution.checkpointing.snapshot-compression": "true",
         "python.fn-execution.bundle.time": "50",
         # The engines are the cache. PyFlink's would hold each edge a second time.
         "python.map-state.read-cache-size": "1",

@@ -124,7 +124,7 @@ class DynamicFunction(GraphFunction[StoredDynamicRun]):
         return iter(())
 
     def _resume(self, key: str | None) -> StoredDynamicRun:
-        return StoredDynamicRun(self._state, self._plan, key, self._ranks, self._budget)
+        return StoredDynamicRun(self._state.of(key), self._plan, key, self._ranks, self._budget)
 
     def _step(
         self, stored: StoredDynamicRun, ctx: Any, horizon: int, batch: Batch | None, tally: Tally

@@ -3,9 +3,9 @@
 The engine is only a cache: the graph is a snapshot plus the updates since. The snapshot is taken anew
 when the log outgrows it, so state follows the size of the graph, and not the length of the stream.
 Nothing in it depends on the number of ranks, and only a snapshot of sketches on the engine.
-Format 1, for each key, all as bytes:
+Format 1, for each key, sealed as `keyed_state.py` says:
 
-    edgetide.dynamic.position    JSON: version, and `Position`
+    edgetide.dynamic.position    JSON: `Position`
     edgetide.dynamic.rules       what the rules remember; see `rule_state.py`
     edgetide.dynamic.snapshot    by serial number, Arrow IPC: the segments of `ChangingGraph.snapshot`
     edgetide.dynamic.log         the same: op, src and dst of the updates since, in the order applied
@@ -31,7 +31,7 @@ from edgetide.core.dynamic_run import DynamicPlan, DynamicRun, Position
 from edgetide.core.engines import QUERY, Host
 from edgetide.core.tally import Tally
 from edgetide.operators.greeting import Settings
-from edgetide.operators.keyed_state import KeyedState
+from edgetide.operators.keyed_state import KeyedState, StateOfKey
 from edgetide.operators.rule_state import SMALLEST_LOG, StoredRules
 
 VERSION = 1
@@ -52,7 +52,7 @@ class StoredDynamicRun:
     """The current key's run, resumed from state. Use it only while that key is current."""
 
     def __init__(
-        self, state: KeyedState, plan: DynamicPlan, key: str | None, host: Host | None, budget: Budget
+        self, state: StateOfKey, plan: DynamicPlan, key: str | None, host: Host | None, budget: Budget
     ) -> None:
         self._state, self._plan = state, plan
         self._snapshot, self._log, self._waiting = (
@@ -76,12 +76,12 @@ class StoredDynamicRun:
     def save(self) -> None:
         """Call it after `advance`, when no late record waits."""
         position = self.run.position
-        self._state.set_position(asdict(position))
         self._rules.save(self.run.book)
         while self._expiry and self._expiry[0][0] < position.horizon:
             self._waiting.remove(heapq.heappop(self._expiry)[1])
         if self._log_bytes > max(self._snapshot_bytes, SMALLEST_LOG):
             self._compact()
+        self._state.set_position(asdict(position))
 
     def drop(self, keeps_position: bool) -> None:
         """For a run that is spent."""
@@ -110,14 +110,14 @@ class StoredDynamicRun:
 
     def _restore(self) -> None:
         graph = self.run.graph
-        graph.restore(map(self._read_segment, sorted(self._snapshot.keys())))
-        for serial in sorted(self._log.keys()):
+        graph.restore(map(self._read_segment, self._snapshot.serials()))
+        for serial in self._log.serials():
             updates = from_ipc(self._log.get(serial))
             slots = graph.slots(updates["src"].combine_chunks(), updates["dst"].combine_chunks())
             graph.apply(np.array(updates["op"]), *slots, Tally())
             self._log_bytes += updates.nbytes + _ENTRY_BYTES
             self._serial = serial + 1
-        for serial in sorted(self._waiting.keys()):
+        for serial in self._waiting.serials():
             records = from_ipc(self._waiting.get(serial))
             self._index_waiting(records, serial)
             self.run.add(records.filter(pc.greater_equal(records["time"], self.run.position.horizon)))
@@ -132,6 +132,6 @@ class StoredDynamicRun:
         self._serial = max(self._serial, serial + 1)
 
     def _stored_position(self) -> Position | None:
-        if (record := self._state.position()) is None:
+        if (record := self._state.position) is None:
             return None
         return Position(**{field.name: record[field.name] for field in fields(Position)})

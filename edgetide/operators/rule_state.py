@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 from edgetide.connectors.encoding import from_ipc, to_ipc
 from edgetide.core.rules.book import Piece, RuleBook, Saved
+from edgetide.operators.keyed_state import Entries
 
 SMALLEST_LOG = 1 << 18  # bytes; below this a snapshot is not worth taking
 _FIRST_OF_SNAPSHOT = -(1 << 32)
@@ -22,12 +22,12 @@ _FIRST_OF_SNAPSHOT = -(1 << 32)
 class StoredRules:
     """Use it only while its key is current."""
 
-    def __init__(self, pieces: Any) -> None:
+    def __init__(self, pieces: Entries) -> None:
         self._pieces = pieces
         self._snapshot_bytes = self._log_bytes = self._serial = 0
 
     def load(self) -> Saved:
-        values = [self._counted(serial, self._pieces.get(serial)) for serial in sorted(self._pieces.keys())]
+        values = [self._counted(serial, self._pieces.get(serial)) for serial in self._pieces.serials()]
 
         def of_kind(kind: bytes) -> Iterator[bytes]:
             return (value[1:] for value in values if value.startswith(kind))

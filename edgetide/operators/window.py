@@ -71,7 +71,7 @@ class WindowFunction(GraphFunction[StoredRun]):
         when_task_ends(runtime_context, self._runs.clear)
 
     def _resume(self, key: str | None) -> StoredRun:
-        return StoredRun(self._state, self._plan, key)
+        return StoredRun(self._state.of(key), self._plan, key)
 
     def _step(
         self, stored: StoredRun, ctx: Any, horizon: int, batch: Batch | None, tally: Tally
@@ -88,7 +88,7 @@ class WindowFunction(GraphFunction[StoredRun]):
             rejects = batch.rejects(key, late, "a window that holds {} had already closed")
             yield from reject_messages(rejects, tally)
         if (due := stored.run.next_due) is None and stored.run.book.is_blank:
-            self._state.clear()
+            stored.drop()
         else:
             stored.save()
         if due is None:

@@ -1,5 +1,6 @@
 package edgetide;
 
+import java.net.URI;
 import java.util.List;
 import org.apache.flink.connector.file.sink.FileSink;
 import org.apache.flink.core.fs.Path;
@@ -16,19 +17,23 @@ public final class FolderOutput {
     private FolderOutput() {}
 
     public static void write(DataStream<byte[]> files, String folder, List<String> streams, String suffix, String uid) {
+        // A restored bucket keeps its old path. With the folder in its id, a resume can write to another.
+        URI place = new Path(folder).toUri();
+        List<String> buckets = streams.stream().map(stream -> place.getPath() + "/" + stream).toList();
+        Path root = new Path(place.getScheme(), place.getAuthority(), "/");
         var sink =
-                FileSink.<byte[]>forRowFormat(new Path(folder), (file, out) -> out.write(file, 1, file.length - 1))
-                        .withBucketAssigner(new ByStream(List.copyOf(streams)))
+                FileSink.<byte[]>forRowFormat(root, (file, out) -> out.write(file, 1, file.length - 1))
+                        .withBucketAssigner(new ByStream(buckets))
                         .withRollingPolicy(new OneRecordEach())
                         .withOutputFileConfig(OutputFileConfig.builder().withPartSuffix(suffix).build())
                         .build();
         files.sinkTo(sink).name("Edgetide folder").uid(uid);
     }
 
-    private record ByStream(List<String> streams) implements BucketAssigner<byte[], String> {
+    private record ByStream(List<String> buckets) implements BucketAssigner<byte[], String> {
         @Override
         public String getBucketId(byte[] file, Context context) {
-            return streams.get(file[0]);
+            return buckets.get(file[0]);
         }
 
         @Override

@@ -11,10 +11,13 @@ import org.apache.flink.runtime.state.StateSnapshotContext;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.datastream.DataStreamUtils;
 import org.apache.flink.streaming.api.datastream.KeyedStream;
+import org.apache.flink.streaming.api.graph.StreamConfig;
 import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
 import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
+import org.apache.flink.streaming.api.operators.Output;
 import org.apache.flink.streaming.api.watermark.Watermark;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
+import org.apache.flink.streaming.runtime.tasks.StreamTask;
 import org.apache.flink.types.Row;
 
 /**
@@ -46,6 +49,13 @@ public final class Gate extends AbstractStreamOperator<Row> implements OneInputS
                         batches.getExecutionEnvironment(), batches.keyBy(selector, keyType).getTransformation());
         var passed = partitioned.transform("Edgetide gate", batches.getType(), new Gate(settings)).uid(uid);
         return DataStreamUtils.reinterpretAsKeyedStream(passed, selector, keyType);
+    }
+
+    /** This comes before any state is restored, which may fail. */
+    @Override
+    protected void setup(StreamTask<?, ?> task, StreamConfig config, Output<StreamRecord<Row>> output) {
+        super.setup(task, config, output);
+        Unloading.arrange(getRuntimeContext());
     }
 
     @Override

@@ -59,3 +59,28 @@ def test_ids_whose_hashes_collide_stay_apart(monkeypatch):
     monkeypatch.setattr(id_table, "_text_keys", colliding)
     ids = [f"{'a' * at}b{'a' * (40 - at)}" for at in range(41)] + AWKWARD
     assert IdTable().assign(text(ids * 2)).tolist() == list(range(len(ids))) * 2
+
+
+def assert_in_order_of_appearance(table, twin, ids, column):
+    assert table.find(column).tolist() == [twin.get(name, -1) for name in map(str, ids)]
+    assert table.assign(column).tolist() == [twin.setdefault(name, len(twin)) for name in map(str, ids)]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_integers_keep_their_slots_as_the_direct_array_comes_to_reach_them(seed):
+    rng, table, twin = np.random.default_rng(seed), IdTable(), {}
+    for top in np.geomspace(10, 60_000, 25).astype(int):
+        ids = rng.integers(0, top, rng.choice([1, 1 + top // 10]))
+        if rng.random() < seed / 15:
+            ids[rng.integers(len(ids))] = rng.choice([-1, 50_000, 2**62])
+        forms = ids, pa.array([0, *ids])[1:], text(map(str, ids))
+        assert_in_order_of_appearance(table, twin, ids, forms[rng.integers(3 if seed % 2 else 2)])
+    assert table.names(np.arange(len(twin))).to_pylist() == list(twin)
+
+
+@pytest.mark.parametrize("spell", [int, lambda n: n << 40, "v{}".format, "account-number-{}".format])
+def test_columns_long_enough_for_two_threads(spell):
+    rng, table, twin = np.random.default_rng(0), IdTable(), {}
+    for top in (200_000, 200_000, 10):
+        ids = list(map(spell, rng.integers(0, top, 50_000).tolist()))
+        assert_in_order_of_appearance(table, twin, ids, text(ids) if spell(0) else pa.array(ids))

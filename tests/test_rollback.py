@@ -10,9 +10,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from test_bic import SLOTS, graph_of, random_pane
 
-from edgetide.core.rollback import engine as rollback
+from edgetide.core.rollback import engine as forms
+from edgetide.core.rollback import forest_engine as rollback
 from edgetide.core.rollback.engine import RollbackEngine
 from edgetide.core.rollback.forest import DEEP
+from edgetide.core.rollback.forest_engine import ForestEngine
+from edgetide.core.rollback.layered_engine import LayeredEngine
 from edgetide.core.window_engines import Pane, chosen_engine
 
 
@@ -36,7 +39,7 @@ def partition(graph):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_links_hold_every_window_to_come_and_nodes_count_their_descendants(seed, monkeypatch):
     monkeypatch.setattr(rollback, "_MOST_COUNTERS", [4, 64][seed % 2])
-    engine = RollbackEngine(12)
+    engine = ForestEngine(12)
     for now, panes in slides(engine, seed):
         nodes = engine._forest.nodes
         children = np.flatnonzero(nodes["parent"])
@@ -51,14 +54,16 @@ def test_the_links_hold_every_window_to_come_and_nodes_count_their_descendants(s
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_sizes_and_members_equal_the_naive_twin_whenever_they_are_first_asked_for(seed):
-    engine, rng = RollbackEngine(12), random.Random(seed)
+@pytest.mark.parametrize("form", [ForestEngine, LayeredEngine, RollbackEngine])
+def test_sizes_and_members_equal_the_naive_twin_whenever_they_are_first_asked_for(form, seed, monkeypatch):
+    monkeypatch.setattr(forms, "LARGE_PANE", [3, 8, 40][seed % 3])
+    engine, rng = form(12), random.Random(seed)
     for now, panes in slides(engine, seed):
         graph = graph_of(panes)
         sizes = Counter(graph.label.values())
         expected = [sizes[graph.label.get(slot)] for slot in range(-1, SLOTS + 500)]
         assert engine.sizes(np.arange(-1, SLOTS + 500)).tolist() == expected
-        if now >= 4 * seed - 20:
+        if now >= 4 * seed - 20 and rng.random() < 0.7:
             groups = rng.sample(list(partition(graph)), len(sizes))
             members = engine.members(np.array([rng.choice(list(group)) for group in groups], np.int32))
             assert len(members) == len(graph.label)
@@ -66,16 +71,45 @@ def test_sizes_and_members_equal_the_naive_twin_whenever_they_are_first_asked_fo
             assert [set(part) for part in np.split(members, ends)[:-1]] == groups
 
 
-def test_members_are_kept_as_the_slots_grow():
-    engine = RollbackEngine(100)
+@pytest.mark.parametrize("form", [ForestEngine, LayeredEngine])
+def test_members_are_kept_as_the_slots_grow(form):
+    engine = form(100)
     assert len(engine.members(np.array([-1, 7]))) == 0
     for now in range(50):
         engine.slide(now, [Pane(now + 99, *np.array([[now], [now + 1]], np.uint32))], now + 2)
         assert sorted(engine.members(np.array([0]))) == list(range(now + 2))
 
 
+@pytest.mark.parametrize("length", [1, 2, 5, 7])
+def test_panes_large_enough_for_layers_and_a_thread_equal_scipy(length):
+    """The first pane is small, so the forest hands it over. The slots grow, and a giant comes and goes."""
+    engine, rng, panes = RollbackEngine(length), np.random.default_rng(length), []
+    for now, edges in enumerate([50] + [40_000] * 9 + [30] * 9):
+        slots = 60_000 + 9000 * now
+        src = rng.integers(0, slots - 1, edges, np.uint32)
+        arrival = Pane(now + length - 1 + now % 2, src, rng.integers(src + 1, slots, dtype=np.uint32))
+        panes = [pane for pane in panes if pane.last >= now] + [arrival]
+        counts = engine.slide(now, [arrival], slots)
+        assert isinstance(engine._form, LayeredEngine if now else ForestEngine)
+        ends = np.hstack([pane[1:] for pane in panes])
+        matrix = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(slots, slots))
+        expected = connected_components(matrix, directed=False)[1]
+        sizes, labels = np.bincount(expected)[expected], engine.labels(np.arange(slots))
+        present = sizes > 1
+        assert counts == (present.sum(), len(np.unique(expected[present])), sizes.max())
+        assert (engine.sizes(np.arange(slots)) == sizes * present).all()
+        assert (expected[labels[present]] == expected[present]).all()
+        assert (np.sort(engine.members(src[:1])) == np.flatnonzero(expected == expected[src[0]])).all()
+
+
+def test_a_window_of_very_many_slides_stays_a_forest():
+    engine, chain = RollbackEngine(3600), np.arange(9000, dtype=np.uint32)
+    assert engine.slide(0, [Pane(3599, chain[:-1], chain[1:])], 9000).largest == 9000
+    assert isinstance(engine._form, ForestEngine)
+
+
 def test_the_largest_size_follows_a_giant_that_splits_and_joins():
-    engine, chain = RollbackEngine(9), np.arange(9000, dtype=np.uint32)
+    engine, chain = ForestEngine(9), np.arange(9000, dtype=np.uint32)
     parts = [Pane(8, part[:-1], part[1:]) for part in np.split(chain, [1024, 4096, 8000])]
     bridges = [Pane(last, chain[[at - 1]], chain[[at]]) for last, at in enumerate([8000, 4096, 1024])]
     arrivals = [parts + bridges, [], [], [], [bridges[1]._replace(last=4)], [], [], [], [], []]
@@ -105,7 +139,7 @@ def height(engine):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_trees_stay_shallow(shape):
-    edges, engine = np.array(SHAPES[shape], np.uint32), RollbackEngine(2000)
+    edges, engine = np.array(SHAPES[shape], np.uint32), ForestEngine(2000)
     panes = np.array_split(np.hstack([edges, edges[:, ::-1], edges]), 6000, axis=1)
     for now, (src, dst) in enumerate(panes):
         engine.slide(now, [Pane(now + 1999, src.copy(), dst.copy())], VERTICES)
@@ -125,7 +159,7 @@ def grid(side, engine):
 
 
 def test_reading_a_deep_tree_shortens_it_and_changes_no_label():
-    engine, slots = RollbackEngine(9000), np.arange(3600)
+    engine, slots = ForestEngine(9000), np.arange(3600)
     next(counts for counts, _ in grid(60, engine) if height(engine) > 4 * DEEP)
     engine.members(slots[:0])
     first = engine.labels(slots)
@@ -135,7 +169,7 @@ def test_reading_a_deep_tree_shortens_it_and_changes_no_label():
 
 
 def test_a_deep_tree_comes_apart_as_its_edges_leave():
-    engine = RollbackEngine(9000)
+    engine = ForestEngine(9000)
     for now, (counts, edges) in enumerate(grid(60, engine)):
         if now % 97 == 0:
             matrix = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(3600, 3600))

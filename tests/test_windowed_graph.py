@@ -113,3 +113,17 @@ def test_a_gap_costs_nothing_and_an_abandoned_iteration_loses_nothing():
     graph.add(["a", "a"], ["b", "b"], [0, 10**14])
     assert next(graph.advance(math.inf)).end == 1
     assert [window.end for window in graph.advance(math.inf)] == [2, 10**14 + 1, 10**14 + 2]
+
+
+@pytest.mark.parametrize("spell", [np.asarray, lambda ids: [f"v{n}" for n in ids]])
+def test_a_few_self_loops_among_many_edges_take_no_other_edge_with_them(spell):
+    src, dst, loops = np.arange(20_000), np.arange(1, 20_001), [0, 7000, 7001, 19_999]
+    dst[loops] = src[loops]
+    graph, time = WindowedGraph(10_000), src.copy()
+    graph.add(spell(src), spell(dst), time)
+    time[:] = 0  # the caller's array is the caller's again
+    assert [list(window.summary().values()) for window in graph.advance(20_000)] == [
+        [9999, 9997, 2, 7000],
+        [10_000, 9999, 1, 10_000],
+    ]
+    assert graph.self_loops == 4

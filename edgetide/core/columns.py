@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from edgetide.core.fields import OP_WORDS
 from edgetide.core.times import EARLIEST, LATEST, column_times, from_datetime
 
 TEXT, _INT64 = pa.large_string(), pa.int64()
+_LONG_RUN = 2048  # rows; a slice costs about as much as taking half of them one by one
 _OPS_ARE = "an op is insert, delete or query"
 OP_ADVICE = f"{_OPS_ARE}, or one of --op-words"
 
@@ -42,6 +44,14 @@ class Edges(NamedTuple):
 
     def take(self, rows: NDArray[np.intp]) -> Edges:
         return Edges(self.src.take(rows), self.dst.take(rows), self.time[rows])
+
+    def without(self, dropped: NDArray[np.bool_]) -> Edges:
+        """Where few rows go, the runs between them are copied whole."""
+        if np.count_nonzero(dropped) * _LONG_RUN > len(dropped):
+            return self.take(np.flatnonzero(~dropped))
+        gaps = [-1, *np.flatnonzero(dropped).tolist(), len(dropped)]
+        src, dst, time = ([column[gap + 1 : stop] for gap, stop in pairwise(gaps)] for column in self)
+        return Edges(pa.concat_arrays(src), pa.concat_arrays(dst), np.concatenate(time))
 
     def to_table(self) -> pa.Table:
         return pa.table(self._asdict())
@@ -78,7 +88,7 @@ def is_scalar(value: Any) -> bool:
 
 
 def id_column(values: Any, name: str) -> pa.Array:
-    if (integers := _plain_integers(values)) is not None:
+    if (integers := _plain_integers(values, copy=True)) is not None:
         return pa.Array.from_buffers(_INT64, len(integers), [None, pa.py_buffer(integers)])
     if type(values) is str and values.isascii() and values:
         return pa.array([values], TEXT)
@@ -93,22 +103,24 @@ def id_column(values: Any, name: str) -> pa.Array:
     if not _is_text(ids.type):
         raise UsageError(f"{name} must hold integers or text, not {ids.type}")
     ids = ids.cast(TEXT)
-    if (row := pc.index(pc.binary_length(ids), 0).as_py()) >= 0:
-        raise UsageError(f"{name}[{row}] is empty")
+    offsets = np.frombuffer(ids.buffers()[1], np.int64, len(ids) + 1, 8 * ids.offset)
+    if (is_empty := offsets[1:] == offsets[:-1]).any():
+        raise UsageError(f"{name}[{is_empty.argmax()}] is empty")
     return ids
 
 
-def _plain_integers(values: Any) -> NDArray[np.int64] | None:
-    """A copy, for the commonest ids and times. The general way takes longer than a small call's own work."""
+def _plain_integers(values: Any, copy: bool) -> NDArray[np.int64] | None:
+    """For the commonest ids and times. The general way takes longer than a small call's own work."""
     if type(values) is int and -(2**63) <= values < 2**63:
         return np.array([values], np.int64)
     if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind == "i":
-        return values.astype(np.int64, order="C")
+        return values.astype(np.int64, order="C", copy=copy)
     return None
 
 
 def time_column(values: Any, name: str) -> NDArray[np.int64]:
-    ms = _plain_integers(values)
+    """It may share the memory of `values`, so whoever keeps times copies them."""
+    ms = _plain_integers(values, copy=False)
     if ms is not None and len(ms) and EARLIEST <= ms[ms.argmin()] <= ms[ms.argmax()] < LATEST:
         return ms
     column = _arrow(values, name)

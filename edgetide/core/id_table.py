@@ -6,8 +6,8 @@ One open-addressing hash table holds three forms of id, told apart by `length`:
     1 to 8   short text; `word` is its bytes
     above 8  long text; `word` is 24 bits of its hash above its 40-bit offset in the arena
 
-Small integers skip the hash: they index an array that is as large as the table, in bytes. Pages of
-either that are never touched take no memory.
+Small integers skip the hash: they index an array, which has at most about 16 cells for each id. Pages
+of either that are never touched take no memory.
 
 Long text is always compared byte for byte, so a hash collision never merges two ids. The hash is seeded
 afresh for each table; slots are given out in order of appearance, and do not depend on it.
@@ -23,21 +23,37 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgetide.core.budget import Account
-from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, load_word, mix, prefetch
+from edgetide.core.compiled import (
+    AHEAD,
+    Array,
+    extended,
+    grown,
+    inlined,
+    kernel,
+    load_word,
+    mix,
+    prefetch,
+    unsigned,
+)
 from edgetide.core.errors import EdgetideError
+from edgetide.core.second_core import has_second_core, side_by_side
 
 ENTRY = np.dtype([("word", np.int64), ("length", np.int32), ("slot", np.int32)], align=True)
+KNOWN = np.dtype([("word", np.int64), ("length", np.int32), ("hash", np.uint32)], align=True)
 _INTEGER = -1
 _OFFSET = (1 << 40) - 1
 _MOST_SLOTS = 2**30 - 1  # engines number two int32 cells a slot
 _STEP = 1 << 14  # ids looked up at a time, so that their keys stay in cache
+_BLOCK = 256  # ids that go through each stage of a look-up together, so that their cache misses overlap
+_WORTH_A_THREAD = 1 << 15  # hashed ids
+_SPARSEST = 16  # cells of `direct` for each id
 _NO_TEXT = np.frombuffer(b"", np.uint8)
 
 
 class Table(NamedTuple):
     entries: Array  # by hash; length 0 marks a free entry, as no id is empty
     direct: Array  # slot + 1 by value, for the integers that it reaches
-    ids: Array  # by slot
+    ids: Array  # by slot; only long text keeps its hash, which is dear to work out again
     free: Array  # unused slots, the next one last
     arena: Array
     seed: int
@@ -53,14 +69,14 @@ class Keys(NamedTuple):
 
 
 class IdTable:
-    """Takes int64 or large_string Arrow arrays, with no nulls and no empty text."""
+    """Takes int64 or large_string Arrow arrays, with no nulls and no empty text, or contiguous int64."""
 
     def __init__(self, account: Account | None = None) -> None:
         self._account = account
         self._table = Table(
             np.zeros(16, ENTRY),
             np.zeros(64, np.int32),
-            np.zeros(0, ENTRY),
+            np.zeros(0, KNOWN),
             np.zeros(0, np.int32),
             np.zeros(0, np.uint8),
             secrets.randbits(63),
@@ -68,6 +84,7 @@ class IdTable:
         self.slots = 0
         """Every slot given out so far is below this."""
         self._free = self._arena_used = self._retained = 0
+        self._has_hashed = False
 
     def __len__(self) -> int:
         return self.slots - self._free
@@ -77,21 +94,20 @@ class IdTable:
         """Whether enough ids have come since the last `retain` to pay for another."""
         return self._free == 0 and self.slots > 2 * self._retained + 1024
 
-    def assign(self, ids: pa.Array) -> Array:
+    def assign(self, ids: pa.Array | Array) -> Array:
         """The slot of each id. New ids get one."""
-        slots = np.empty(len(ids), np.int32)
-        for start in range(0, len(ids), _STEP):
-            keys = self._keys(ids.slice(start, _STEP))
-            self._reserve(keys)
-            self.slots, self._free, self._arena_used = _assign(
-                self._table, keys, self.slots, self._free, self._arena_used, slots[start:]
-            )
+        column, slots = _column(ids), np.empty(len(ids), np.int32)
+        done = self._assign_direct(column, slots) if isinstance(column, np.ndarray) else 0
+        if done < len(slots):
+            self._assign_hashed(column[done:] if done else column, slots[done:])
         return slots.view(np.uint32)
 
-    def find(self, ids: pa.Array) -> Array:
+    def find(self, ids: pa.Array | Array) -> Array:
         """The slot of each id, or -1."""
-        slots = np.empty(len(ids), np.int32)
-        _find(self._table, self._keys(ids), slots)
+        column, slots = _column(ids), np.empty(len(ids), np.int32)
+        done = _look_up_direct(self._table.direct, column, slots) if isinstance(column, np.ndarray) else 0
+        if done < len(slots):
+            self._find_hashed(column[done:] if done else column, slots[done:])
         return slots
 
     def names(self, slots: Array) -> pa.Array:
@@ -116,34 +132,92 @@ class IdTable:
         self._arena_used = _compact(ids, self._table.arena, arena)
         self._free = len(free)
         self._table = self._table._replace(free=free, arena=arena)
-        self._rehash(len(self._table.entries))
+        self._rehash(len(self._table.entries), len(self._table.direct))
 
-    def _keys(self, ids: pa.Array) -> Keys:
-        count, seed = len(ids), self._table.seed
+    def _assign_direct(self, values: Array, slots: Array) -> int:
+        """Go on until a value is out of the reach of `direct`. Returns how many were done."""
+        done = 0
+        while done < len(values):
+            step, out = values[done : done + _STEP], slots[done:]
+            reached = _look_up_direct(self._table.direct, step, out)
+            if reached and out[out[:reached].argmin()] < 0:
+                self._reserve_slots(reached)
+                _, direct, ids, free, *_ = self._table
+                self.slots, self._free = _enter_direct(
+                    direct, ids, free, self.slots, self._free, step[:reached], out
+                )
+            done += reached
+            if reached < len(step) and not self._widen(values[done:], len(values)):
+                break
+        return done
+
+    def _widen(self, values: Array, count: int) -> bool:
+        """Make `direct` reach all of `values`, unless that leaves it too sparse for `count` more ids."""
+        limit = _SPARSEST * (len(self) + count)
+        if not 0 <= values[0] < limit or (top := int(values.view(np.uint64).max())) >= limit:
+            return False
+        reach = 1 << top.bit_length()
+        if self._has_hashed:
+            self._rehash(len(self._table.entries), reach)
+        else:
+            self._hold("direct", 4 * reach)
+            self._table = self._table._replace(direct=extended(self._table.direct, reach))
+        return True
+
+    def _assign_hashed(self, ids: pa.Array | Array, slots: Array) -> None:
+        """Two threads may look for ids, but only one may enter those that are new."""
+        self._has_hashed = True
+        if len(ids) < _WORTH_A_THREAD or len(ids) > len(self) or not has_second_core():
+            self._assign_in_steps(ids, slots)
+            return
+        self._find_hashed(ids, slots)
+        new = np.flatnonzero(slots < 0)
+        self._assign_in_steps(_column(ids.take(new)), given := np.empty(len(new), np.int32))
+        slots[new] = given
+
+    def _assign_in_steps(self, ids: pa.Array | Array, slots: Array) -> None:
+        for start in range(0, len(ids), _STEP):
+            keys = self._keys(ids, start)
+            self._reserve(keys)
+            self.slots, self._free, self._arena_used = _assign(
+                self._table, keys, self.slots, self._free, self._arena_used, slots[start:]
+            )
+
+    def _find_hashed(self, ids: pa.Array | Array, slots: Array) -> None:
+        starts = iter(range(0, len(ids), _STEP))  # shared, so that a thread that is held up takes fewer
+
+        def find_some() -> None:
+            for start in starts:
+                _find(self._table, self._keys(ids, start), slots[start:])
+
+        side_by_side(find_some, find_some, len(ids) >= _WORTH_A_THREAD)
+
+    def _keys(self, ids: pa.Array | Array, start: int) -> Keys:
+        """Of one step."""
+        count, seed = min(len(ids) - start, _STEP), self._table.seed
         keys = Keys(np.empty(count, np.int64), np.empty(count, np.int32), np.empty(count, np.int64), _NO_TEXT)
-        if count == 0:
+        if isinstance(ids, np.ndarray):
+            _integer_keys(ids[start : start + count], seed, keys)
             return keys
-        if isinstance(ids, pa.Int64Array):
-            values = memoryview(ids.buffers()[1]).toreadonly()
-            _integer_keys(np.frombuffer(values, np.int64, count, 8 * ids.offset), seed, keys)
-            return keys
-        buffers = [None if buffer is None else memoryview(buffer).toreadonly() for buffer in ids.buffers()]
-        keys = keys._replace(text=np.frombuffer(buffers[2] or b"", np.uint8))
-        _text_keys(np.frombuffer(buffers[1] or b"", np.int64, count + 1, 8 * ids.offset), seed, keys)
+        offsets, text = (memoryview(buffer).toreadonly() for buffer in ids.buffers()[1:])
+        keys = keys._replace(text=np.frombuffer(text, np.uint8))
+        _text_keys(np.frombuffer(offsets, np.int64, count + 1, 8 * (ids.offset + start)), seed, keys)
         return keys
 
-    def _reserve(self, keys: Keys) -> None:
-        count = len(keys.words)
+    def _reserve_slots(self, count: int) -> None:
         if len(self) + count > _MOST_SLOTS:
             raise EdgetideError(f"a graph holds at most {_MOST_SLOTS:,} vertices; split it with a key")
-        text = int(keys.lengths.sum()) + count if len(keys.text) else 0
         if self.slots + count > len(self._table.ids):
             self._table = self._table._replace(ids=self._grown("ids", self._table.ids, self.slots + count))
+
+    def _reserve(self, keys: Keys) -> None:
+        self._reserve_slots(count := len(keys.words))
+        text = int(keys.lengths.sum()) + count if len(keys.text) else 0
         if self._arena_used + text > len(self._table.arena):
             arena = self._grown("arena", self._table.arena, self._arena_used + text)
             self._table = self._table._replace(arena=arena)
-        if 2 * (len(self) + count) > len(self._table.entries):
-            self._rehash(1 << (2 * (len(self) + count)).bit_length())
+        if (size := _entries_for(len(self) + count)) > len(self._table.entries):
+            self._rehash(size, max(4 * size, len(self._table.direct)))
 
     def _grown(self, part: str, array: Array, size: int) -> Array:
         size = max(size, len(array) * 3 // 2)
@@ -154,16 +228,31 @@ class IdTable:
         if self._account:
             self._account.hold(f"id table {part}", size, copied=True)
 
-    def _rehash(self, size: int) -> None:
-        self._hold("entries", 2 * size * ENTRY.itemsize)  # with `direct`
-        self._table = self._table._replace(entries=np.zeros(size, ENTRY), direct=np.zeros(4 * size, np.int32))
-        _rehash(self._table, self.slots, np.empty(self.slots, np.int64))
+    def _rehash(self, size: int, reach: int) -> None:
+        self._hold("entries", size * ENTRY.itemsize)
+        self._hold("direct", 4 * reach)
+        self._table = self._table._replace(entries=np.zeros(size, ENTRY), direct=np.zeros(reach, np.int32))
+        _rehash(self._table, self.slots)
 
 
 def bytes_for_ids(count: int, length: int) -> int:
     """About what a table takes for `count` ids of `length` bytes that are not small integers."""
-    entries = 1 << (2 * count).bit_length()
-    return entries * ENTRY.itemsize + count * (ENTRY.itemsize + (length if length > 8 else 0))
+    return _entries_for(count) * ENTRY.itemsize + count * (KNOWN.itemsize + (length if length > 8 else 0))
+
+
+def _entries_for(count: int) -> int:
+    """A table is at most five eighths full."""
+    return 1 << (count * 8 // 5).bit_length()
+
+
+def _column(ids: pa.Array | Array) -> pa.Array | Array:
+    """Text as it is, and integers as a read-only array, so that one compiled form serves them all."""
+    if isinstance(ids, np.ndarray):
+        (values := ids.view()).flags.writeable = False
+        return values
+    if isinstance(ids, pa.Int64Array) and len(ids):
+        return np.frombuffer(memoryview(ids.buffers()[1]).toreadonly(), np.int64, len(ids), 8 * ids.offset)
+    return ids
 
 
 @inlined
@@ -228,22 +317,37 @@ def _is_direct(table: Table, word: int, length: int) -> bool:
     return length == _INTEGER and 0 <= word < len(table.direct)
 
 
+@kernel
+def _look_up_direct(direct: Array, values: Array, out: Array) -> int:
+    """Stops at the first value that is out of reach, and returns how many came before it."""
+    for i in range(len(values)):
+        prefetch(direct, values[unsigned(min(i + 2 * AHEAD, len(values) - 1))])
+        value = np.uint64(values[i])
+        if value >= np.uint64(len(direct)):
+            return i
+        out[i] = direct[value] - 1
+    return len(values)
+
+
 @inlined
-def _look_ahead(table: Table, keys: Keys, i: int) -> None:
-    far, near, mask = i + 2 * AHEAD, i + AHEAD, len(table.entries) - 1
-    if far >= len(keys.words):
-        return
-    if _is_direct(table, keys.words[far], keys.lengths[far]):
-        prefetch(table.direct, keys.words[far])
-        return
-    prefetch(table.entries, keys.hashes[far] & mask)
-    prefetch(table.entries, (keys.hashes[far] & mask) + 3)  # a probe may run into the next cache line
-    if keys.lengths[near] > 8:
-        place = keys.hashes[near] & mask
-        while table.entries[place].length and (table.entries[place].word ^ keys.hashes[near]) & ~_OFFSET:
-            place = (place + 1) & mask
-        prefetch(table.arena, table.entries[place].word & _OFFSET)
-        prefetch(table.arena, (table.entries[place].word & _OFFSET) + keys.lengths[near] - 1)
+def _take_slot(unused: Array, slots: int, free: int) -> tuple[int, int, int]:
+    """The slot, and the new counts of slots and of free ones."""
+    return (np.int64(unused[free - 1]), slots, free - 1) if free else (slots, slots + 1, 0)
+
+
+@kernel
+def _enter_direct(
+    direct: Array, ids: Array, unused: Array, slots: int, free: int, values: Array, out: Array
+) -> tuple[int, int]:
+    """Give a slot to each value whose `out` is -1."""
+    for i in range(len(values)):
+        if out[i] < 0:
+            value = values[i]
+            if not direct[value]:
+                slot, slots, free = _take_slot(unused, slots, free)
+                ids[slot].word, ids[slot].length, direct[value] = value, _INTEGER, slot + 1
+            out[i] = direct[value] - 1
+    return slots, free
 
 
 @inlined
@@ -268,13 +372,12 @@ def _probe(table: Table, keys: Keys, i: int) -> int:
 @inlined
 def _copy(source: Array, start: int, target: Array, to: int, length: int) -> int:
     for at in range(length):
-        target[to + at] = source[start + at]
+        target[np.uint64(to + at)] = source[np.uint64(start + at)]
     return to + length
 
 
 @inlined
 def _slot_of(table: Table, keys: Keys, i: int) -> int:
-    _look_ahead(table, keys, i)
     if _is_direct(table, keys.words[i], keys.lengths[i]):
         return table.direct[keys.words[i]] - 1
     entry = table.entries[_probe(table, keys, i)]
@@ -282,58 +385,95 @@ def _slot_of(table: Table, keys: Keys, i: int) -> int:
 
 
 @inlined
-def _enter(table: Table, slot: int, place: int) -> None:
-    known = table.ids[slot]
+def _find_block(table: Table, keys: Keys, start: int, stop: int, out: Array) -> None:
+    """In three passes: ask for the entries, then for the text of those that may match, then compare it.
+
+    After the second, `out` has the place of such an entry, where the id is long text.
+    """
+    entries, mask = table.entries, len(table.entries) - 1
+    words, lengths, hashes = keys.words[start:stop], keys.lengths[start:stop], keys.hashes[start:stop]
+    out = out[start:stop]
+    for i in range(len(words)):
+        if _is_direct(table, words[i], lengths[i]):
+            prefetch(table.direct, words[i])
+        else:
+            prefetch(entries, hashes[i] & mask)
+            prefetch(entries, (hashes[i] & mask) + 1)  # a probe may run into the next cache line
+    for i in range(len(words)):
+        if lengths[i] <= 8:
+            out[i] = _slot_of(table, keys, start + i)
+            continue
+        place = unsigned(hashes[i] & mask)
+        while (entries[place].word ^ hashes[i]) & ~_OFFSET and entries[place].length:
+            place = unsigned((place + 1) & mask)
+        prefetch(table.arena, entries[place].word & _OFFSET)
+        prefetch(table.arena, (entries[place].word & _OFFSET) + lengths[i] - 1)
+        out[i] = place
+    for i in range(len(words)):
+        if lengths[i] > 8:
+            entry = entries[unsigned(out[i])]
+            if entry.length == lengths[i] and _same_text(
+                table.arena, entry.word & _OFFSET, keys.text, words[i], lengths[i]
+            ):
+                out[i] = entry.slot
+            else:
+                out[i] = _slot_of(table, keys, start + i) if entry.length else -1
+
+
+@inlined
+def _enter(table: Table, slot: int, hashed: int) -> None:
+    known, mask = table.ids[slot], len(table.entries) - 1
     if _is_direct(table, known.word, known.length):
         table.direct[known.word] = slot + 1
         return
+    place = unsigned(hashed & mask)
     while table.entries[place].length:
-        place = (place + 1) & (len(table.entries) - 1)
+        place = unsigned((place + 1) & mask)
     entry = table.entries[place]
     entry.word, entry.length, entry.slot = known.word, known.length, slot
 
 
 @kernel
 def _assign(table: Table, keys: Keys, slots: int, free: int, used: int, out: Array) -> tuple[int, int, int]:
-    for i in range(len(keys.words)):
-        slot = _slot_of(table, keys, i)
-        if slot < 0:
-            if free:
-                free -= 1
-                slot = table.free[free]
-            else:
-                slot = slots
-                slots += 1
-            known = table.ids[slot]
-            known.word, known.length, known.slot = keys.words[i], keys.lengths[i], slot
-            if known.length > 8:
-                known.word = (keys.hashes[i] & ~_OFFSET) | used
-                used = _copy(keys.text, keys.words[i], table.arena, used, known.length)
-            _enter(table, slot, keys.hashes[i] & (len(table.entries) - 1))
-        out[i] = slot
+    for start in range(0, len(keys.words), _BLOCK):
+        stop = min(start + _BLOCK, len(keys.words))
+        _find_block(table, keys, start, stop, out)
+        for i in range(start, stop):
+            if out[i] < 0:
+                out[i] = _slot_of(table, keys, i)  # it may have come earlier in the block
+            if out[i] < 0:
+                out[i], slots, free = _take_slot(table.free, slots, free)
+                known = table.ids[out[i]]
+                known.word, known.length = keys.words[i], keys.lengths[i]
+                if known.length > 8:
+                    known.word, known.hash = (keys.hashes[i] & ~_OFFSET) | used, keys.hashes[i]
+                    used = _copy(keys.text, keys.words[i], table.arena, used, known.length)
+                _enter(table, out[i], keys.hashes[i])
     return slots, free, used
 
 
 @kernel
 def _find(table: Table, keys: Keys, out: Array) -> None:
-    for i in range(len(keys.words)):
-        out[i] = _slot_of(table, keys, i)
+    for start in range(0, len(keys.words), _BLOCK):
+        _find_block(table, keys, start, min(start + _BLOCK, len(keys.words)), out)
+
+
+@inlined
+def _hash_of(table: Table, slot: int) -> int:
+    known = table.ids[slot]
+    return np.int64(known.hash) if known.length > 8 else mix(known.word ^ table.seed)
 
 
 @kernel
-def _rehash(table: Table, slots: int, places: Array) -> None:
-    for slot in range(slots):
-        known = table.ids[slot]
-        word = known.word & _OFFSET if known.length > 8 else known.word
-        places[slot] = _hash(word, known.length, table.arena, table.seed) & (len(table.entries) - 1)
+def _rehash(table: Table, slots: int) -> None:
     for slot in range(slots):
         ahead = min(slot + AHEAD, slots - 1)
         if _is_direct(table, table.ids[ahead].word, table.ids[ahead].length):
             prefetch(table.direct, table.ids[ahead].word)
         else:
-            prefetch(table.entries, places[ahead])
+            prefetch(table.entries, _hash_of(table, ahead) & (len(table.entries) - 1))
         if table.ids[slot].length:
-            _enter(table, slot, places[slot])
+            _enter(table, slot, _hash_of(table, slot))
 
 
 @kernel

@@ -85,7 +85,7 @@ class SlidingWindow(NamedGraph):
         if len(late):
             late = late[(edges.time[late] % self.options.slide < self.options.window) & ~dropped[late]]
         if count:
-            edges = edges.take(np.flatnonzero(~dropped))
+            edges = edges.without(dropped)
         self._waiting.push(edges, self.position.first_open)
         return Admission(late, self_loops, count - self_loops)
 

@@ -1,1 +1,1 @@
-"""A union-find whose links are undone as they expire, for windows of many slides."""
+"""Union-find whose links are undone, so that an edge that leaves needs no replacement."""

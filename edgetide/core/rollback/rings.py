@@ -1,0 +1,66 @@
+"""The members of each component of an undoable union-find, as circular lists.
+
+Swapping the successors of two vertices joins their rings, and swapping them again parts them. A cell
+holds its slot XOR its successor, so an array of zeros has every vertex alone.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgetide.core.compiled import AHEAD, Array, grown, kernel, prefetch, unsigned
+from edgetide.core.rollback.undo_log import CHILD, PARENT, UndoableUnionFind
+
+
+class Rings:
+    """They follow the log only when asked, so a graph whose members nobody lists pays nothing."""
+
+    def __init__(self) -> None:
+        self._cells = np.zeros(0, np.uint32)
+        self._applied: list[Array] = []
+
+    def members(self, graph: UndoableUnionFind, roots: Array) -> Array:
+        self._catch_up(graph)
+        members = np.empty(len(roots) - graph.cells[roots].sum(), np.int32)
+        _walk(self._cells, roots, members)
+        return members
+
+    def _catch_up(self, graph: UndoableUnionFind) -> None:
+        self._cells, shared = grown(self._cells, len(graph.cells)), 0
+        for applied, logged in zip(self._applied, graph.log, strict=False):
+            if applied is not logged:
+                break
+            shared += 1
+        if not shared and sum(links.shape[1] for links in self._applied) * 32 > len(self._cells):
+            self._cells.view(np.uint8).fill(0)
+        else:
+            for links in reversed(self._applied[shared:]):
+                _swap(self._cells, links, True)
+        for links in graph.log[shared:]:
+            _swap(self._cells, links, False)
+        self._applied = list(graph.log)
+
+
+@kernel
+def _swap(cells: Array, links: Array, backward: bool) -> None:
+    last = links.shape[1] - 1
+    for i in range(last + 1):
+        ahead = min(i + AHEAD, last)
+        at, ahead = unsigned(last - i if backward else i), unsigned(last - ahead if backward else ahead)
+        prefetch(cells, links[CHILD, ahead])
+        prefetch(cells, links[PARENT, ahead])
+        a, b = links[CHILD, at], links[PARENT, at]
+        cells[a], cells[b] = cells[b] ^ a ^ b, cells[a] ^ a ^ b
+
+
+@kernel
+def _walk(cells: Array, roots: Array, members: Array) -> None:
+    count = 0
+    for i in range(len(roots)):
+        prefetch(cells, roots[min(i + AHEAD, len(roots) - 1)])
+        at = root = unsigned(roots[i])
+        while True:
+            members[count], at = at, unsigned(at ^ cells[at])
+            count += 1
+            if at == root:
+                break

@@ -12,7 +12,7 @@ from test_cupcake_structures import from_python
 from edgetide import DynamicGraph, EdgetideError
 from edgetide.core.budget import Budget
 from edgetide.core.changing_graph import ChangingGraph
-from edgetide.core.dnd import adjacency
+from edgetide.core.dnd import adjacency, upkeep
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.stinger import batches
 from edgetide.core.stinger import engine as stinger
@@ -54,14 +54,19 @@ def way_to_root(parents, start):
 def check_dnd(engine, graph):
     index, sizes = engine.index, Counter()
     parents, nodes, node_of = index.tree["parent"].tolist(), index.nodes, index.node_of.tolist()
-    above, roots = nodes["parent"].tolist(), {}
-    for vertex in range(1, len(parents)):
+    above, roots, vertices = nodes["parent"].tolist(), {}, range(1, len(parents))
+    sets = [way_to_root(above, node)[-1] for node in node_of]
+    for vertex in vertices:
         assert neighbours_in(index, vertex) == sorted(graph.neighbours.get(vertex, ()))
-        assert parents[vertex] in (0, *graph.neighbours.get(vertex, ()))
-        sizes.update(way := way_to_root(parents, vertex))
-        assert roots.setdefault(graph.label.get(vertex, vertex), way[-1]) == way[-1]
-        assert way_to_root(above, node_of[vertex])[-1] == node_of[way[-1]]  # the two trees agree
-    assert index.tree["size"][1:].tolist() == [sizes[vertex] for vertex in range(1, len(parents))]
+        assert roots.setdefault(graph.label.get(vertex, vertex), sets[vertex]) == sets[vertex]
+    assert len(set(roots.values())) == len(roots)
+    assert all(nodes["size"][root] == size for root, size in Counter(sets[1:]).items())
+    if index.state["kept"][0] != upkeep.SETS_ONLY:
+        for vertex in vertices:
+            assert parents[vertex] in (0, *graph.neighbours.get(vertex, ()))
+            sizes.update(way := way_to_root(parents, vertex))
+            assert sets[vertex] == node_of[way[-1]]  # the two trees agree
+        assert index.tree["size"][1:].tolist() == [sizes[vertex] for vertex in vertices]
     listed = {}
     for node in range(1, len(nodes)):
         child, previous = nodes["child"][node], 0
@@ -73,7 +78,36 @@ def check_dnd(engine, graph):
 
 @pytest.mark.parametrize(("vertices", "edges"), SHAPES)
 def test_dnd_keeps_its_sizes_and_its_two_trees_agree(vertices, edges):
-    checked_run("dnd", edges, vertices, edges, check_dnd, [1, 1, 1, 10])
+    checked_run("dnd", edges, vertices, edges, check_dnd, [1, 1, 1, 10, 150])
+
+
+def test_dnd_drops_a_tree_that_only_inserts_climb_and_makes_it_again_when_it_is_read():
+    graph, steps = DynamicGraph("dnd"), np.arange(3000)
+    state = graph._graph._working.index.state[0]
+    graph.insert(steps, steps + 1)
+    graph.insert([-1, -2, -2], [-2, -3, 3000])
+    assert (state["kept"], state["rebuilds"]) == (upkeep.SETS_ONLY, 0)
+    assert graph.summary() == {"vertices": 3004, "edges": 3003, "components": 1, "largest": 3004}
+    assert graph.path(0, -1) == [*map(str, range(3001)), "-2", "-1"]
+    assert (state["kept"], state["rebuilds"]) == (upkeep.CURRENT, 1)
+    graph.insert(steps + 3000, steps + 3001)
+    assert state["kept"] == upkeep.SETS_ONLY
+    ops = ["query", "delete", "insert", "query", "query"]
+    assert graph.apply(ops, [0, 9, -5, 0, -5], [6000, 10, 0, 6000, 9]).tolist() == [True, False, True]
+    assert graph.summary() == {"vertices": 6005, "edges": 6003, "components": 2, "largest": 5994}
+
+
+@pytest.mark.parametrize(("call", "rebuilds"), [(1, 0), (1000, 1)])
+def test_dnd_rebuilds_only_for_a_run_of_deletes_that_would_cost_more(call, rebuilds):
+    graph, steps = DynamicGraph("dnd"), np.arange(3000)
+    graph.insert(steps, steps + 1)
+    graph.path(0, 1)
+    state = graph._graph._working.index.state[0]
+    before = state["rebuilds"].item()
+    for part in np.split(np.r_[0:1000:2, 2999:2000:-2], 1000 // call):
+        graph.delete(part, part + 1)
+    assert state["rebuilds"] - before == rebuilds
+    assert graph.summary() == {"vertices": 2999, "edges": 2000, "components": 999, "largest": 1003}
 
 
 def check_stinger(engine, graph):
@@ -132,17 +166,17 @@ def test_most_deletes_are_seen_to_be_safe():
 
 def test_a_hub_goes_from_list_to_hashed_to_bitmap_and_back():
     graph, rng, present, forms = DynamicGraph("dnd"), random.Random(0), set(), []
-    graph.insert(range(0, 6000, 2), range(1, 6000, 2))  # slots follow the order of these
+    graph.insert(range(0, 20_000, 2), range(1, 20_000, 2))  # slots follow the order of these
     engine, ids = graph._graph._working, graph._graph.ids
     hub = ids.names(np.array([0]))[0].as_py()
     graph.delete(0, 1)
-    others = rng.sample(range(2, 6000), 700)
+    others = rng.sample(range(2, 20_000), 700)
     for op, other in [*(("insert", n) for n in others), *(("delete", n) for n in rng.sample(others, 700))]:
         graph.apply(op, hub, other)
         present ^= {str(other)}
         assert set(ids.names(np.array(neighbours_in(engine.index, 1), int) - 1).to_pylist()) == present
         capacity = engine.index.heads["capacity"][1]
-        form = "bitmap" if capacity < 0 else "hashed" if capacity > 16 else "list"
+        form = "bitmap" if capacity < 0 else "hashed" if capacity > 64 else "list"
         forms += [form] * (forms[-1:] != [form])
     assert forms == ["list", "hashed", "bitmap", "hashed", "list"]
 

@@ -1,6 +1,6 @@
 """Each vertex's neighbours, in whichever of three forms suits their number. All lie in one arena.
 
-    list     up to 16 of them, side by side
+    list     up to 64 of them, side by side, and compared 16 at a time
     hashed   open addressing, at most 3/4 full; 0 is a free place
     bitmap   a bit for each vertex, once that is no larger. Its `capacity` is negative
 
@@ -14,16 +14,17 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.compiled import Array, called, inlined, kernel, leading_zeros, prefetch, unsigned
+from edgetide.core.lanes import LANES, matches, trailing_zeros
 
 HEAD = np.dtype([("start", np.int64), ("degree", np.int32), ("capacity", np.int32)])
-SPACE = np.dtype([("used", np.int64), ("live", np.int64), ("vertices", np.int64)])
-HEADER, _SHORTEST, _LONGEST_LIST = 2, 4, 16
+SPACE = np.dtype([(name, np.int64) for name in ("used", "live", "in_bitmaps", "vertices")])
+HEADER, _SHORTEST, _LONGEST_LIST = 2, 4, 4 * LANES
 
 
 @inlined
 def room_needed(heads: Array, a: int, b: int) -> int:
-    """The most words that one update can take."""
-    return 3 * (heads[a].degree + heads[b].degree) + 4 * _LONGEST_LIST
+    """The most words that one update can take, and those that a list's search reads beyond its end."""
+    return 3 * (heads[a].degree + heads[b].degree) + 2 * LANES
 
 
 @kernel
@@ -43,20 +44,43 @@ def _home(neighbour: int, capacity: int) -> int:
 
 
 @inlined
-def expect(heads: Array, arena: Array, vertex: int, neighbour: int) -> None:
-    start, capacity = heads[vertex].start, heads[vertex].capacity
-    hashed = _home(neighbour, capacity) if capacity > _LONGEST_LIST else 0
-    prefetch(arena, start + ((neighbour - 1) >> 5 if capacity < 0 else hashed))
+def _is_list(head: np.record) -> bool:
+    return unsigned(head.capacity) <= _LONGEST_LIST
 
 
 @inlined
-def _place(head: np.record, arena: Array, neighbour: int) -> int:
-    """In a list or a hashed block: the neighbour's place, or else the one that it would take."""
-    if head.capacity <= _LONGEST_LIST:
-        place = head.degree + 0
-        for at in range(head.degree):
-            place = at if arena[head.start + at] == neighbour else place
-        return place
+def extent(head: np.record) -> int:
+    """The capacity to scan by, which leaves out the free end of a list."""
+    return head.degree if _is_list(head) else head.capacity
+
+
+@inlined
+def expect(head: np.record, arena: Array, neighbour: int, searched: bool) -> None:
+    """Start loading what a search for the neighbour reads, or else only what adding it writes."""
+    if not _is_list(head):
+        prefetch(
+            arena,
+            head.start + ((neighbour - 1) >> 5 if head.capacity < 0 else _home(neighbour, head.capacity)),
+        )
+    elif searched:
+        for at in range(0, _LONGEST_LIST + 1, LANES):
+            prefetch(arena, head.start + min(at, max(head.degree, LANES - 1)))
+    else:
+        prefetch(arena, head.start + head.degree)
+
+
+@inlined
+def _list_place(head: np.record, arena: Array, neighbour: int) -> int:
+    """It is the degree or more if the neighbour is absent. No branch depends on the list."""
+    found, last = 0, max(head.degree - LANES, 0)
+    for at in range(0, _LONGEST_LIST, LANES):
+        found |= matches(arena, head.start + min(at, last), unsigned(neighbour)) << min(at, last)
+    return trailing_zeros(found)
+
+
+@inlined
+def _hashed_place(head: np.record, arena: Array, neighbour: int) -> int:
+    """The neighbour's place, or else the one that it would take."""
     home = _home(neighbour, head.capacity)
     while arena[head.start + home] != neighbour and arena[head.start + home] != 0:
         home = (home + 1) & (head.capacity - 1)
@@ -64,12 +88,18 @@ def _place(head: np.record, arena: Array, neighbour: int) -> int:
 
 
 @inlined
-def contains(heads: Array, arena: Array, vertex: int, neighbour: int) -> bool:
-    head, bit = heads[vertex], neighbour - 1
+def place_of(head: np.record, arena: Array, neighbour: int) -> int:
+    """The word of the block that holds the neighbour, or -1."""
     if head.capacity < 0:
-        return bit >> 5 < -head.capacity and np.int64(arena[head.start + (bit >> 5)]) >> (bit & 31) & 1 == 1
-    place = _place(head, arena, neighbour)
-    return place < head.capacity and arena[head.start + place] == neighbour
+        word, bit = (neighbour - 1) >> 5, (neighbour - 1) & 31
+        return word if word < -head.capacity and np.int64(arena[head.start + word]) >> bit & 1 else -1
+    if head.capacity > _LONGEST_LIST:
+        place = _hashed_place(head, arena, neighbour)
+        return place if arena[head.start + place] else -1
+    if head.degree == 0:  # it has no block to read
+        return -1
+    place = _list_place(head, arena, neighbour)
+    return place if place < head.degree else -1
 
 
 @inlined
@@ -92,24 +122,24 @@ def _put(head: np.record, arena: Array, neighbour: int) -> None:
     elif head.capacity <= _LONGEST_LIST:
         arena[head.start + head.degree] = neighbour
     else:
-        arena[head.start + _place(head, arena, neighbour)] = neighbour
+        arena[head.start + _hashed_place(head, arena, neighbour)] = neighbour
     head.degree += 1
 
 
 @inlined
-def remove(heads: Array, arena: Array, space: Array, vertex: int, neighbour: int) -> None:
-    """The neighbour is there."""
+def remove(heads: Array, arena: Array, space: Array, vertex: int, neighbour: int, place: int) -> None:
+    """The neighbour is at that place."""
     head = heads[vertex]
     if head.capacity < 0:
-        arena[head.start + ((neighbour - 1) >> 5)] ^= 1 << ((neighbour - 1) & 31)
+        arena[head.start + place] ^= 1 << ((neighbour - 1) & 31)
     elif head.capacity <= _LONGEST_LIST:
         last = head.start + head.degree - 1
-        arena[head.start + _place(head, arena, neighbour)] = arena[last]
+        arena[head.start + place] = arena[last]
         arena[last] = 0
     else:
-        _close_gap(arena, head.start, head.capacity, _place(head, arena, neighbour))
+        _close_gap(arena, head.start, head.capacity, place)
     head.degree -= 1
-    if head.degree == 0 or abs(head.capacity) > max(8 * head.degree, _LONGEST_LIST):
+    if head.degree == 0 or abs(head.capacity) > max(8 * head.degree, LANES):
         _reshape(heads, arena, space, unsigned(vertex), head.degree + 0)
 
 
@@ -135,7 +165,7 @@ def next_neighbour(arena: Array, start: int, capacity: int, cursor: int) -> tupl
     while cursor >> 5 < -capacity:
         bits = np.int64(arena[start + (cursor >> 5)]) >> (cursor & 31)
         if bits:
-            cursor += 64 - leading_zeros(int(bits & -bits))
+            cursor += 1 + trailing_zeros(int(bits))
             return unsigned(cursor), cursor
         cursor = (cursor | 31) + 1
     return unsigned(0), cursor
@@ -144,20 +174,27 @@ def next_neighbour(arena: Array, start: int, capacity: int, cursor: int) -> tupl
 @called
 def _reshape(heads: Array, arena: Array, spaces: Array, vertex: int, degree: int) -> None:
     head, space = heads[vertex], spaces[0]
-    start, capacity = head.start, head.capacity
+    start, capacity, held, was_list = head.start, head.capacity, head.degree, _is_list(head)
     head.degree, head.capacity = 0, capacity_for(degree, space.vertices) if degree else 0
+    space.in_bitmaps += min(capacity, 0) - min(head.capacity, 0)
     if head.capacity:
         length = abs(head.capacity)
         arena[space.used], arena[space.used + 1], head.start = vertex, length, space.used + HEADER
-        for word in range(head.start, head.start + length):
-            arena[word] = 0
+        block = arena[head.start : head.start + length]
+        for word in range(len(block)):
+            block[word] = 0
         space.used += HEADER + length
         space.live += HEADER + length
-    if capacity:
+    if was_list and _is_list(head):
+        old, new, head.degree = arena[start:], arena[head.start :], held
+        for word in range(held):
+            new[word] = old[word]
+    else:
         neighbour, cursor = next_neighbour(arena, start, capacity, 0)
         while neighbour:
             _put(head, arena, neighbour)
             neighbour, cursor = next_neighbour(arena, start, capacity, cursor)
+    if capacity:
         arena[start - HEADER] = 0
         space.live -= HEADER + abs(capacity)
 
@@ -179,7 +216,7 @@ def compact(heads: Array, arena: Array, space: Array) -> None:
 @kernel
 def contains_each(heads: Array, arena: Array, a: Array, b: Array, found: Array) -> None:
     for i in range(len(a)):
-        found[i] = contains(heads, arena, a[i] + 1, b[i] + 1)
+        found[i] = place_of(heads[a[i] + 1], arena, b[i] + 1) >= 0
 
 
 @kernel

@@ -1,7 +1,9 @@
 """The DS-Tree (section 6): a disjoint-set forest from which an item can be taken out.
 
 A node's children are a doubly linked list. Vertices hold nodes through `node_of`, so re-rooting is a
-swap there. A find takes O(alpha(n)), amortised; the rest take O(1), and `isolate` that for each child.
+swap there. A root knows the size of its set.
+
+A find takes O(alpha(n)), amortised; the rest take O(1), and `isolate` that for each child.
 """
 
 from __future__ import annotations
@@ -10,7 +12,13 @@ import numpy as np
 
 from edgetide.core.compiled import Array, inlined
 
-NODE = np.dtype([(name, np.uint32) for name in ("parent", "previous", "next", "child")])
+NODE = np.dtype([(name, np.uint32) for name in ("parent", "previous", "next", "child", "size")])
+
+
+@inlined
+def clear(nodes: Array, alone: int) -> None:
+    node = nodes[alone]
+    node.parent, node.previous, node.next, node.child, node.size = 0, 0, 0, 0, 1
 
 
 @inlined

@@ -13,15 +13,17 @@ from edgetide.core.dnd import adjacency, index
 from edgetide.core.dnd.adjacency import HEAD, HEADER, SPACE
 from edgetide.core.dnd.ds_tree import NODE
 from edgetide.core.dnd.id_tree import BRANCH
+from edgetide.core.dnd.upkeep import UPKEEP
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import QUERY, Applied, Host
 from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
 from edgetide.core.neighbours import Neighbours
 from edgetide.core.regions import Region
 
-STATE = np.dtype(TOTALS)
+STATE = np.dtype(TOTALS + UPKEEP)
 _BY_VERTEX = (HEAD, BRANCH, NODE, np.uint32, np.int32, np.int64, np.uint32)
-_SLACK = 1.5  # the arena's size over its live blocks', after a compaction
+# The free words for each live one, after a compaction. A bitmap seldom moves, and so needs few.
+_SLACK, _BITMAP_SLACK = 1 / 2, 1 / 16
 
 
 class Dnd(ExactEngine):
@@ -36,10 +38,13 @@ class Dnd(ExactEngine):
 
     @classmethod
     def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
-        words = expected_over_degrees(
-            lambda degree: HEADER + abs(adjacency.capacity_for(degree, vertices)), vertices, edges
+        def words(degree: int) -> float:
+            capacity = adjacency.capacity_for(degree, vertices)
+            return (HEADER + abs(capacity)) * (1 + (_BITMAP_SLACK if capacity < 0 else _SLACK) / 2)
+
+        return math.ceil(
+            vertices * (cls._peak_vertex_bytes() + 4 * expected_over_degrees(words, vertices, edges))
         )
-        return math.ceil(vertices * (cls._peak_vertex_bytes() + 4 * words * (1 + _SLACK) / 2))
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._reserve(slots)
@@ -64,7 +69,7 @@ class Dnd(ExactEngine):
 
     def sizes(self, slots: Array) -> Array:
         sizes = np.empty(len(slots), np.int32)
-        index.size_each(self.index.tree, slots, sizes)
+        index.size_each(self.index.nodes, self.index.node_of, slots, sizes)
         return sizes
 
     def members(self, slots: Array) -> Array:
@@ -75,11 +80,12 @@ class Dnd(ExactEngine):
         return Neighbours(self.index.arena, heads=self.index.heads)
 
     def path(self, a: int, b: int) -> Array:
-        return self.index.queue[: index.list_path(self.index.tree, a + 1, b + 1, self.index.queue)] - 1
+        return self.index.queue[: index.list_path(self.index, a + 1, b + 1)] - 1
 
     def _make_room(self, words: int) -> None:
         adjacency.compact(self.index.heads, self.index.arena, self.index.space)
-        size = int(_SLACK * self.index.space["live"][0]) + 2 * words + 1024
+        _, live, in_bitmaps, _ = self.index.space[0].item()
+        size = int(live + _SLACK * (live - in_bitmaps) + _BITMAP_SLACK * in_bitmaps) + 2 * words + 1024
         if size > len(self._arena.words):
             self._account.hold("edges", 4 * size)
             self._arena.grow(size)
@@ -91,7 +97,7 @@ class Dnd(ExactEngine):
     def _add_vertices(self, start: int, stop: int) -> None:
         for name in index.Index._fields[-len(_BY_VERTEX) :]:  # one at a time, so that the old one can go
             self.index = self.index._replace(**{name: extended(getattr(self.index, name), stop)})
-        self.index.tree["size"][start:] = 1
+        self.index.tree["size"][start:] = self.index.nodes["size"][start:] = 1
         self.index.node_of[start:] = np.arange(start, stop)
 
     def _list_edges(self, start: int, stop: int, codes: Array) -> int:

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgetide.core.compiled import Array, called, inlined, unsigned
-from edgetide.core.dnd.adjacency import next_neighbour
+from edgetide.core.compiled import Array, called, inlined, prefetch, unsigned
+from edgetide.core.dnd.adjacency import extent, next_neighbour
 
 BRANCH = np.dtype([("parent", np.uint32), ("size", np.int32)])
+_CHOICES = 8
 
 
 @inlined
@@ -33,32 +34,32 @@ def reroot(tree: Array, vertex: int, total: int) -> None:
 
 
 @inlined
-def link(tree: Array, child: int, parent: int, root: int) -> int:
-    """Hang the tree rooted at `child` below `parent`, and return the root of the whole.
+def link(tree: Array, child: int, parent: int, root: int) -> tuple[int, int]:
+    """Hang the tree rooted at `child` below `parent`. Returns the root of the whole, and the steps climbed.
 
     The centroid heuristic: the first vertex on the way up that holds over half the tree becomes its root.
     """
     added, total, centroid = tree[child].size, tree[child].size + tree[root].size, unsigned(0)
-    tree[child].parent = parent
+    tree[child].parent, steps = parent, 0
     while parent:
         tree[parent].size += added
         if not centroid and 2 * tree[parent].size > total:
             centroid = parent
-        parent = tree[parent].parent
+        parent, steps = tree[parent].parent, steps + 1
     if centroid != root:
         reroot(tree, centroid, total)
-    return centroid
+    return centroid, steps
 
 
 @inlined
-def unlink(tree: Array, child: int) -> int:
-    """Cut a subtree off, and return the root of the rest."""
+def unlink(tree: Array, child: int) -> tuple[int, int]:
+    """Cut a subtree off. Returns the root of the rest, and the steps climbed."""
     above, size = tree[child].parent, tree[child].size
-    tree[child].parent, root = 0, above
+    tree[child].parent, root, steps = 0, above, 0
     while above:
         tree[above].size -= size
-        root, above = above, tree[above].parent
-    return root
+        root, above, steps = above, tree[above].parent, steps + 1
+    return root, steps
 
 
 @called
@@ -69,35 +70,49 @@ def shorten(tree: Array, deep: int, shallow: int, gap: int, root: int) -> int:
         top = tree[top].parent
     unlink(tree, top)
     reroot(tree, deep, tree[top].size)
-    return link(tree, deep, shallow, root)
+    return link(tree, deep, shallow, root)[0]
 
 
-@called
+@inlined
 def find_replacement(
     tree: Array, heads: Array, arena: Array, seen: Array, queue: Array, root: int, stamp: int
-) -> tuple[int, int]:
-    """The first edge found that leaves the smaller tree, inner end first. With none, `queue` lists it.
+) -> tuple[int, int, int]:
+    """An edge that leaves the smaller tree, inner end first, and the steps. With none, `queue` lists it.
 
+    Of the first few that leave one vertex it takes that to the largest subtree, which tends to be shallow.
     `seen` marks vertices known to be inside, so that none is climbed through twice. A climb also ends at
     a subtree too large to be inside. For a lone vertex, the commonest case, it never starts.
     """
-    queue[0], seen[root], size, done, count = root, stamp, tree[root].size, 0, 1
+    queue[0], size, done, count, steps = root, tree[root].size, 0, 1, 0
     while done < count:
-        vertex = queue[done]
-        done, head = done + 1, heads[vertex]
-        neighbour, cursor = next_neighbour(arena, head.start, head.capacity, 0)
-        while neighbour:
+        vertex, outer, largest, choices = queue[done], unsigned(0), 0, 0
+        done, start, length = done + 1, heads[vertex].start, extent(heads[vertex])
+        neighbour, cursor = next_neighbour(arena, start, length, 0)
+        while neighbour and choices < _CHOICES:
             if tree[neighbour].parent == vertex:
                 queue[count], seen[neighbour] = neighbour, stamp
+                prefetch(arena, heads[neighbour].start)
                 count += 1
-            else:
+            elif tree[neighbour].size > largest and neighbour != tree[vertex].parent:
                 above = neighbour
                 while tree[above].size < size and seen[above] != stamp:
-                    seen[above], above = stamp, tree[above].parent
+                    above = tree[above].parent
+                    steps += 1
                 if tree[above].size >= size and above != root:
-                    return vertex, neighbour
-            neighbour, cursor = next_neighbour(arena, head.start, head.capacity, cursor)
-    return unsigned(0), unsigned(0)
+                    outer, largest = neighbour, tree[neighbour].size
+                else:
+                    _mark(tree, seen, neighbour, above, stamp)
+            steps, choices = steps + 1, choices + (outer != 0)
+            neighbour, cursor = next_neighbour(arena, start, length, cursor)
+        if outer:
+            return vertex, outer, steps
+    return unsigned(0), unsigned(0), steps
+
+
+@inlined
+def _mark(tree: Array, seen: Array, vertex: int, top: int, stamp: int) -> None:
+    while vertex != top:
+        seen[vertex], vertex = stamp, tree[vertex].parent
 
 
 @inlined

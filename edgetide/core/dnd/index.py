@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from edgetide.core.compiled import AHEAD, Array, called, inlined, kernel, prefetch, unsigned
 from edgetide.core.component_sizes import note_merge, note_split
-from edgetide.core.dnd import adjacency, ds_tree, id_tree
+from edgetide.core.dnd import adjacency, ds_tree, id_tree, rebuild, upkeep
+from edgetide.core.dnd.upkeep import CURRENT, OUTDATED, SETS_ONLY
 from edgetide.core.engines import INSERT, QUERY
 
 
@@ -26,89 +27,158 @@ class Index(NamedTuple):
 @kernel
 def apply(index: Index, ops: Array, src: Array, dst: Array, start: int, answers: Array) -> tuple[int, int]:
     """Apply records from `start` on. Returns the row at which the arena ran short, and the words it needs."""
-    state, space, arena, heads = index.state[0], index.space, index.arena, index.heads
+    state, space, heads = index.state[0], index.space[0], index.heads
+    first = stop = start  # of the updates between two queries; `stop` is found when it is needed
+    state.unasked = 0
     for row in range(start, len(ops)):
-        _look_ahead(index, src, dst, row)
+        _look_ahead(index, ops, src, dst, row)
         a, b = unsigned(src[row] + 1), unsigned(dst[row] + 1)
         if ops[row] == QUERY:
+            if state.kept == OUTDATED:
+                _rebuild(index)
             label = _label(index.nodes, index.node_of, a)
             answers[state.asked] = label >= 0 and label == _label(index.nodes, index.node_of, b)
-            state.asked += 1
-        elif space[0].used + adjacency.room_needed(heads, a, b) > len(arena):
+            state.asked, state.unasked, first = state.asked + 1, 0, row + 1
+        elif space.used + adjacency.room_needed(heads, a, b) > len(index.arena):
             return row, adjacency.room_needed(heads, a, b)
-        elif adjacency.contains(heads, arena, a, b) == (ops[row] == INSERT):
-            continue
         elif ops[row] == INSERT:
-            for vertex, neighbour in ((a, b), (b, a)):
-                state.vertices += heads[vertex].degree == 0
-                adjacency.add(heads, arena, space, vertex, neighbour)
-            state.edges, state.inserts = state.edges + 1, state.inserts + 1
             _insert(index, a, b)
-        else:
-            for vertex, neighbour in ((a, b), (b, a)):
-                adjacency.remove(heads, arena, space, vertex, neighbour)
-                state.vertices -= heads[vertex].degree == 0
-            state.edges, state.deletes = state.edges - 1, state.deletes + 1
-            if index.tree[a].parent == b or index.tree[b].parent == a:
-                _delete_tree_edge(index, a if index.tree[a].parent == b else b)
+        elif _delete(index, a, b):
+            climbed, searched = _delete_tree_edge(index, a if index.tree[a].parent == b else b)
+            while stop < len(ops) and (stop <= row or ops[stop] != QUERY):
+                stop += 1
+            upkeep.note_delete(state, len(heads), climbed, searched, row + 1 - first, stop - row - 1)
+    if state.kept == OUTDATED:
+        _rebuild(index)
     return len(ops), 0
 
 
 @inlined
-def _look_ahead(index: Index, src: Array, dst: Array, row: int) -> None:
-    far, near = min(row + AHEAD, len(src) - 1), min(row + AHEAD // 2, len(src) - 1)
-    for vertex in (src[far] + 1, dst[far] + 1):
-        prefetch(index.heads, vertex)
-        prefetch(index.tree, vertex)
+def _look_ahead(index: Index, ops: Array, src: Array, dst: Array, row: int) -> None:
+    far, near = unsigned(min(row + AHEAD, len(src) - 1)), unsigned(min(row + AHEAD // 2, len(src) - 1))
+    prefetch(index.heads, src[far] + 1)
+    prefetch(index.heads, dst[far] + 1)
     a, b = unsigned(src[near] + 1), unsigned(dst[near] + 1)
-    for vertex, neighbour in ((a, b), (b, a)):
-        adjacency.expect(index.heads, index.arena, vertex, neighbour)
-        prefetch(index.tree, index.tree[vertex].parent)
-        if index.tree[vertex].parent == neighbour:  # a search for a replacement will begin in its block
-            prefetch(index.arena, index.heads[vertex].start)
-            prefetch(index.seen, vertex)
+    adjacency.expect(index.heads[a], index.arena, b, True)
+    adjacency.expect(index.heads[b], index.arena, a, ops[near] != INSERT)
+    if index.state[0].kept == CURRENT:
+        prefetch(index.tree, src[far] + 1)
+        prefetch(index.tree, dst[far] + 1)
+        prefetch(index.tree, index.tree[a].parent)
+        prefetch(index.tree, index.tree[b].parent)
 
 
 @inlined
 def _insert(index: Index, a: int, b: int) -> None:
+    state, heads = index.state[0], index.heads
+    if adjacency.place_of(heads[a], index.arena, b) >= 0:
+        return
+    state.vertices += (heads[a].degree == 0) + (heads[b].degree == 0)
+    state.edges, state.inserts = state.edges + 1, state.inserts + 1
+    adjacency.add(heads, index.arena, index.space, a, b)
+    adjacency.add(heads, index.arena, index.space, b, a)
+    if state.kept == CURRENT:
+        upkeep.note_insert(state, len(heads), _insert_in_trees(index, a, b))
+    elif state.kept == SETS_ONLY and state.vertices - state.merges > 1:
+        nodes = index.nodes
+        one, other = ds_tree.find(nodes, index.node_of[a]), ds_tree.find(nodes, index.node_of[b])
+        if one != other:
+            small, large = (other, one) if nodes[one].size > nodes[other].size else (one, other)
+            _merge(index, small, large)
+
+
+@inlined
+def _merge(index: Index, small: int, large: int) -> None:
+    """They are roots of the DS-Tree."""
+    nodes = index.nodes
+    note_merge(index.sizes, nodes[small].size, nodes[large].size)
+    index.state[0].merges += 1
+    nodes[large].size += nodes[small].size
+    ds_tree.link(nodes, small, large)
+
+
+@inlined
+def _insert_in_trees(index: Index, a: int, b: int) -> int:
+    """Returns the steps climbed to the roots."""
     tree = index.tree
     (root_a, depth_a), (root_b, depth_b) = id_tree.root_and_depth(tree, a), id_tree.root_and_depth(tree, b)
     if root_a != root_b:
         if tree[root_a].size > tree[root_b].size:
             a, b, root_a, root_b = b, a, root_b, root_a
-        note_merge(index.sizes, tree[root_a].size, tree[root_b].size)
-        index.state[0].merges += 1
-        ds_tree.link(index.nodes, index.node_of[root_a], index.node_of[root_b])
+        _merge(index, index.node_of[root_a], index.node_of[root_b])
         id_tree.reroot(tree, a, tree[root_a].size)
-        ds_tree.reroot(index.node_of, root_b, id_tree.link(tree, a, b, root_b))
+        ds_tree.reroot(index.node_of, root_b, id_tree.link(tree, a, b, root_b)[0])
     elif abs(depth_a - depth_b) > 1:
         deep, shallow = (a, b) if depth_a > depth_b else (b, a)
         root = id_tree.shorten(tree, deep, shallow, abs(depth_a - depth_b), root_a)
         ds_tree.reroot(index.node_of, root_a, root)
+    return depth_a + depth_b
+
+
+@inlined
+def _delete(index: Index, a: int, b: int) -> bool:
+    """Take an edge from the adjacency. Returns whether it is also in a current ID-Tree."""
+    state, heads, arena = index.state[0], index.heads, index.arena
+    place = adjacency.place_of(heads[a], arena, b)
+    if place < 0:
+        return False
+    adjacency.remove(heads, arena, index.space, a, b, place)
+    adjacency.remove(heads, arena, index.space, b, a, adjacency.place_of(heads[b], arena, a))
+    state.vertices -= (heads[a].degree == 0) + (heads[b].degree == 0)
+    state.edges, state.deletes, state.unread = state.edges - 1, state.deletes + 1, 0
+    if state.kept != CURRENT:
+        state.kept = OUTDATED
+        return False
+    return index.tree[a].parent == b or index.tree[b].parent == a
 
 
 @called
-def _delete_tree_edge(index: Index, child: int) -> None:
-    state, tree, node_of = index.state[0], index.tree, index.node_of
-    small, large = child, id_tree.unlink(tree, child)
+def _delete_tree_edge(index: Index, child: int) -> tuple[int, int]:
+    """Returns the steps climbed, and those of the search."""
+    state, tree, nodes, node_of = index.state[0], index.tree, index.nodes, index.node_of
+    small, (large, climbed) = child, id_tree.unlink(tree, child)
     if tree[small].size > tree[large].size:
         small, large = large, small
         ds_tree.reroot(node_of, small, large)
     state.stamp += 1
     size = tree[small].size
-    inner, outer = id_tree.find_replacement(
+    inner, outer, searched = id_tree.find_replacement(
         tree, index.heads, index.arena, index.seen, index.queue, small, state.stamp
     )
     if inner:
         id_tree.reroot(tree, inner, size)
-        ds_tree.reroot(node_of, large, id_tree.link(tree, inner, outer, large))
-        return
+        root, steps = id_tree.link(tree, inner, outer, large)
+        ds_tree.reroot(node_of, large, root)
+        return climbed + steps, searched
     note_split(index.sizes, size, tree[large].size)
     state.merges -= 1
     for at in range(size):
-        ds_tree.isolate(index.nodes, node_of[index.queue[at]], node_of[large])
+        ds_tree.isolate(nodes, node_of[index.queue[at]], node_of[large])
         if at:
-            ds_tree.link(index.nodes, node_of[index.queue[at]], node_of[small])
+            ds_tree.link(nodes, node_of[index.queue[at]], node_of[small])
+    nodes[node_of[small]].size, nodes[node_of[large]].size = size, tree[large].size
+    return climbed, searched + 4 * size
+
+
+@called
+def _rebuild(index: Index) -> None:
+    state, tree, sizes, left, depths = index.state[0], index.tree, index.sizes, index.state[0].vertices, 0
+    rebuild.clear(tree, index.nodes, index.node_of, index.heads)
+    for size in range(sizes[0] + 1):
+        sizes[size] = 0
+    state.merges = 0
+    for first in range(1, len(tree)):
+        if tree[first].size == 0:
+            size = rebuild.span(tree, index.heads, index.arena, index.queue, unsigned(first), left)
+            root, deep = rebuild.weigh(tree, index.queue[:size])
+            for vertex in index.queue[:size]:
+                if vertex != root:
+                    ds_tree.link(index.nodes, vertex, root)
+            index.nodes[root].size, sizes[0] = size, max(sizes[0], size)
+            sizes[size] += 1
+            state.merges, left, depths = state.merges + size - 1, left - size, depths + deep
+    state.kept, state.unread, state.excess, state.depth = CURRENT, 0, 0, depths // max(state.vertices, 1)
+    state.rebuilds += 1
 
 
 @inlined
@@ -119,18 +189,27 @@ def _label(nodes: Array, node_of: Array, vertex: int) -> int:
 
 @kernel
 def label_each(nodes: Array, node_of: Array, slots: Array, labels: Array) -> None:
+    for slot in slots[:AHEAD]:
+        prefetch(node_of, slot + 1)
     for i in range(len(slots)):
+        prefetch(node_of, slots[min(i + AHEAD, len(slots) - 1)] + 1)
+        prefetch(
+            nodes, node_of[min(unsigned(slots[min(i + AHEAD // 2, len(slots) - 1)] + 1), len(nodes) - 1)]
+        )
         labels[i] = _label(nodes, node_of, slots[i] + 1) if 0 <= slots[i] < len(node_of) - 1 else -1
 
 
 @kernel
-def size_each(tree: Array, slots: Array, sizes: Array) -> None:
+def size_each(nodes: Array, node_of: Array, slots: Array, sizes: Array) -> None:
     for i in range(len(slots)):
-        vertex = slots[i] + 1 if slots[i] < len(tree) - 1 else 0
-        size = tree[id_tree.root_and_depth(tree, unsigned(vertex))[0]].size
-        sizes[i] = size if size > 1 else 0
+        root = _label(nodes, node_of, slots[i] + 1) if 0 <= slots[i] < len(node_of) - 1 else -1
+        sizes[i] = nodes[root].size if root >= 0 else 0
 
 
 @kernel
-def list_path(tree: Array, a: int, b: int, out: Array) -> int:
-    return id_tree.list_path(tree, unsigned(a), unsigned(b), out)
+def list_path(index: Index, a: int, b: int) -> int:
+    """Write it in `queue`, and return its length."""
+    if index.state[0].kept != CURRENT:
+        _rebuild(index)
+    index.state[0].unread = 0
+    return id_tree.list_path(index.tree, unsigned(a), unsigned(b), index.queue)

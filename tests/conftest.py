@@ -5,6 +5,7 @@ import sys
 from typing import NamedTuple
 
 import pytest
+from jobs import COMPILING
 
 from edgetide.connectors.broker import running_broker
 from edgetide.jobs.cli import main
@@ -30,7 +31,8 @@ def cli(capsys):
     def run(*arguments):
         capsys.readouterr()
         status = main([str(argument) for argument in arguments])
-        return Run(status, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Run(status, out, COMPILING.sub("", err))
 
     return run
 

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 
 EDGETIDE = [sys.executable, "-m", "edgetide"]
 FAULTY = [sys.executable, Path(__file__).with_name("faulty_job.py")]
+COMPILING = re.compile(r"(edgetide: )?compiling kernels, once.*\n")  # any test may be the first
 PATIENCE = 240
 
 
@@ -80,6 +82,12 @@ def ranks_under(process):
     return [child for *_, child in sorted(ranks)]
 
 
+def _gather(pipe, lines):
+    for line in pipe:
+        if not COMPILING.fullmatch(line):
+            lines.append(line)
+
+
 class Process:
     """A running command. Its lines gather in `out` and `err`, and its descendants in `family`."""
 
@@ -88,7 +96,7 @@ class Process:
         self.popen = psutil.Popen([str(part) for part in command], text=True, **pipes, **options)
         self.out, self.err, self.family = [], [], set()
         self._readers = [
-            threading.Thread(target=lambda pipe=pipe, lines=lines: [lines.append(line) for line in pipe])
+            threading.Thread(target=_gather, args=[pipe, lines])
             for pipe, lines in ((self.popen.stdout, self.out), (self.popen.stderr, self.err))
         ]
         for reader in self._readers:

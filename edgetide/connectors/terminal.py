@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tqdm import tqdm
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _MEMBERS_SHOWN = 12
 
@@ -16,11 +17,15 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     """One line on stderr, above any progress bar."""
+    from tqdm import tqdm  # here, since --help has no use for it
+
     tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
 
 
 def progress_bar(label: str, total: int | None, unit: str) -> tqdm:
     """It shows only on a terminal, and only once the work has taken a second."""
+    from tqdm import tqdm
+
     return tqdm(desc=label, total=total, unit=unit, unit_scale=True, delay=1, leave=False, disable=None)
 
 

@@ -8,6 +8,7 @@ Numba copies a whole record a byte at a time.
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import re
@@ -26,10 +27,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import caching, cgutils, types
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from edgetide.core.cache import cache_folder
+from edgetide.core.cache import cache_folder, cache_root
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -91,6 +93,18 @@ class _KernelFiles(caching.CompileResultCacheImpl):
 
 class _KernelCache(caching.FunctionCache):
     _impl_class = _KernelFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first loads all of its compiler, and SciPy's BLAS: 0.4 s that only a miss needs."""
+        rtsys.initialize(context)
+        if (loaded := self._load_overload(signature, context)) is None:
+            _say_compiling()
+        return loaded
+
+
+@cache
+def _say_compiling() -> None:
+    logging.getLogger("edgetide").warning("compiling kernels, once, into %s", cache_root())
 
 
 def kernel(function: Function) -> Function:

@@ -22,7 +22,8 @@ from numpy.typing import NDArray
 
 from edgetide.core.fields import TIME_UNITS
 from edgetide.core.time_formats import DAY_FIRST, MONTH_FIRST, MONTHS, OFFSET, patterns, reads_numbers
-from edgetide.core.time_zones import DAY, offset_at, offset_minutes, offsets_at, zone_named
+from edgetide.core.time_zones import offset_minutes, zone_named
+from edgetide.core.zone_offsets import DAY, offset_at, offsets_at
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EARLIEST = -30_610_224_000_000  # the year 1000

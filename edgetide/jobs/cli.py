@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import io
+import logging
 import os
 import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import NoReturn
 
 from edgetide.connectors.extras import require
@@ -17,6 +18,14 @@ from edgetide.connectors.terminal import say
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.jobs.arguments import parse
 from edgetide.jobs.field_arguments import fields_of
+from edgetide.jobs.no_pandas import without_pandas
+
+
+class _Notices(logging.Handler):
+    """For the core, which knows no terminal."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for number, handler in handlers.items():
         if number != signal.SIGHUP or handler != signal.SIG_IGN:  # nohup ignores it on purpose
             signal.signal(number, _stop)
+    logging.getLogger("edgetide").addHandler(notices := _Notices())
     try:
         _run(parse(sys.argv[1:] if argv is None else argv))
     except EdgetideError as error:
@@ -40,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
         return 128 + signal.SIGPIPE
     finally:
+        logging.getLogger("edgetide").removeHandler(notices)
         for number, handler in handlers.items():
             signal.signal(number, handler)
     return 0
@@ -54,14 +65,11 @@ def _stop(*_: object) -> NoReturn:
 
 def _run(arguments: Namespace) -> None:
     match arguments.command:
-        case "window":
-            from edgetide.jobs.job_commands import window
+        case "window" | "dynamic":
+            from edgetide.jobs import job_commands
 
-            window(arguments, fields_of(arguments))
-        case "dynamic":
-            from edgetide.jobs.job_commands import dynamic
-
-            dynamic(arguments, fields_of(arguments))
+            with nullcontext() if "://" in arguments.input else without_pandas():
+                getattr(job_commands, arguments.command)(arguments, fields_of(arguments))
         case "plan":
             from edgetide.jobs.plan import plan
 

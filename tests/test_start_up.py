@@ -1,0 +1,51 @@
+"""What a command loads before it works, and its cache of kernels."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import edgetide
+
+LIST_MODULES = """
+import json, sys
+from edgetide.jobs.cli import main
+try:
+    main(sys.argv[1:])
+finally:
+    print(json.dumps(list(sys.modules)))
+"""
+
+
+def started(*arguments, **options):
+    """Standard error, and the modules that the command had loaded by its end."""
+    command = [sys.executable, "-c", LIST_MODULES, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, **options)
+    return done.stderr, set(json.loads(done.stdout.splitlines()[-1]))
+
+
+def test_help_loads_nothing_heavy():
+    _, modules = started("window", "--help")
+    assert "edgetide.jobs.arguments" in modules
+    assert not modules & {"numba", "numpy", "pyarrow", "pyflink", "tqdm"}
+
+
+def test_a_first_run_says_that_it_compiles_and_the_next_loads_no_compiler(write, tmp_path):
+    """The package's folder gains no file, so it may be read-only."""
+    package = tmp_path / "site" / "edgetide"
+    shutil.copytree(Path(edgetide.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    files, cache = set(package.rglob("*")), tmp_path / "cache"
+    place = {
+        "cwd": package.parent,
+        "env": os.environ | {"EDGETIDE_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": "1"},
+    }
+    call = ["window", write("src,dst,time\n1,2,1700000000\n"), "--window", "1m", "--slide", "1s"]
+    first, _ = started(*call, **place)
+    assert first.count(f"edgetide: compiling kernels, once, into {cache}\n") == 1
+    second, modules = started(*call, **place)
+    assert "compiling" not in second
+    assert "1 edge, 61 windows" in second
+    assert not modules & {"numba.np.linalg", "pandas", "pyflink", "scipy.linalg"}
+    assert set(package.rglob("*")) == files

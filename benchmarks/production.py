@@ -23,7 +23,7 @@ from edgetide.connectors.kafka import Producer, Topic
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from cluster import Cluster, workers_under
 
-MESSAGE, PATIENCE = 10_000, {"seconds": 900}
+MESSAGE, PATIENCE = 10_000, {"seconds": 400, "pause": 0.3}
 
 
 class Bench:
@@ -44,21 +44,27 @@ class Bench:
     def summaries(self, out):
         return pyarrow.dataset.dataset(self.folder / out / "summaries", format="arrow").to_table()
 
-    def worker_mb(self):
-        """Of the largest, which has the graphs."""
-        workers = [worker for manager in self.cluster.managers for worker in workers_under(manager)]
-        return max(worker.memory_info().rss for worker in workers) / 1e6
+    def worker(self, job):
+        """The job's largest Python worker, which has the graphs, and its task manager."""
+        began = job.get()["start-time"] / 1000 - 1
+        found = [(w, m) for m in self.cluster.managers for w in workers_under(m) if w.create_time() > began]
+        return max(found, key=lambda pair: pair[0].memory_info().rss)
 
-    def settled(self, job, name, end):
-        """Wait until the summary that ends at `end` is committed. Returns that checkpoint's size in MB."""
-        job.until(
-            lambda: end in self.summaries(name)["end"].cast("int64").to_numpy(), "a summary", **PATIENCE
-        )
+    def worker_mb(self, job):
+        return self.worker(job)[0].memory_info().rss / 1e6
+
+    def settled(self, job, name, end, keys=1):
+        """Wait until the summaries that end at `end` are committed. Returns that checkpoint's size in MB."""
+
+        def are_committed():
+            return (self.summaries(name)["end"].cast("int64").to_numpy() == end).sum() == keys
+
+        job.until(are_committed, "summaries", **PATIENCE)
         return job.get("checkpoints")["latest"]["completed"]["state_size"] / 1e6
 
 
-def endless(bench, lengths=200, window=20_000):
-    """Each id is used within a hundred edges, and never again."""
+def endless(bench, lengths=200, step=10, window=10_000):
+    """Each id is used within a hundred edges, and never again. The job is fed `step` lengths at a time."""
     print("| Job | Window lengths | Ids seen | Python worker, MB | Graph, MB | Checkpoint, MB |")
     print("|---|---|---|---|---|---|")
 
@@ -69,29 +75,32 @@ def endless(bench, lengths=200, window=20_000):
         ("window", ["--window", f"{window}ms", "--slide", f"{window // 4}ms"]),
         ("dynamic", ["--every", f"{window // 4}ms"]),
     ):
-        name, job, done = f"endless-{command}", None, 0
-        for upto in (lengths // 20, lengths // 4, lengths // 2, lengths):
-            numbers = np.arange(done and done * window + 3, upto * window + 3)
+        name, job, largest = f"endless-{command}", None, 0
+        for upto in range(step, lengths + 1, step):
+            numbers = np.arange((upto - step) * window + 3 * bool(job), upto * window + 3)
             columns = ends(numbers) | {"time": numbers}
             if command == "dynamic":
                 gone = ends(numbers - window)
                 columns = {n: np.stack([c, gone.get(n, c)], 1).ravel() for n, c in columns.items()}
                 columns["op"] = pa.array(["insert", "delete"]).take(np.arange(2 * len(numbers)) % 2)
             bench.send(name, columns)
-            job, done = job or bench.submit(command, name, *options, "--flag", bench.folder / "flags"), upto
-            checkpoint = bench.settled(job, name, upto * window)
-            graph = job.until(lambda job=job: job.metrics().get("engineMemoryBytes"), "metrics") / 1e6
-            figures = f"{bench.worker_mb():.0f} | {graph:.1f} | {checkpoint:.2f}"
-            print(f"| {command} | {upto} | {upto * window:,} | {figures} |", flush=True)
+            flag = ["--flag", bench.folder / "flags", "--checkpoint-interval", "500ms"]
+            job = job or bench.submit(command, name, *options, *flag)
+            largest = max(largest, bench.settled(job, name, upto * window))
+            if upto % (lengths // 4) == 0:
+                graph = job.until(lambda job=job: job.metrics().get("engineMemoryBytes"), "metrics") / 1e6
+                figures, largest = f"{bench.worker_mb(job):.0f} | {graph:.1f} | {largest:.2f}", 0
+                print(f"| {command} | {upto} | {upto * window:,} | {figures} |", flush=True)
         job.cancel()
 
 
-def keys(bench, edges=2_000_000, window=500_000):
+def keys(bench, window=1_000_000):
+    """One window of edges, in two slides."""
     print("| Keys | Summaries | K edges/s | Ratio | Python worker, MB | Checkpoint, MB |")
     print("|---|---|---|---|---|---|")
     rng, alone = np.random.default_rng(1), None
-    for count in (1, 100, 10_000):
-        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, edges + 3))
+    for count in (1, 10_000):
+        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, window + 3))
         columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
         columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
         bench.send(name, {n: column[:3] for n, column in columns.items()})
@@ -100,13 +109,13 @@ def keys(bench, edges=2_000_000, window=500_000):
         )
         began = time.perf_counter()
         bench.send(name, {n: column[3:] for n, column in columns.items()})
-        checkpoint = bench.settled(job, name, edges)
-        rate = edges / (time.perf_counter() - began)
+        checkpoint = bench.settled(job, name, window, count)
+        rate = window / (time.perf_counter() - began)
         alone, summaries = alone or rate, bench.summaries(name)
-        counted = (columns["src"] != columns["dst"])[: edges - window // 2].sum()
-        if not 2 * counted <= summaries["edges"].to_numpy().sum() <= 2 * edges:
+        is_edge = columns["src"] != columns["dst"]
+        if summaries["edges"].to_numpy().sum() != is_edge[: window // 2].sum() + is_edge[:window].sum():
             raise SystemExit("the summaries do not account for the edges")
-        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {bench.worker_mb():.0f} | {checkpoint:.1f}"
+        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {bench.worker_mb(job):.0f} | {checkpoint:.1f}"
         print(f"| {count:,} | {len(summaries):,} | {figures} |", flush=True)
         job.cancel()
 
@@ -160,11 +169,12 @@ def recovery(bench):
         job = bench.submit("window", name, *options, "-D", "execution.checkpointing.incremental=true")
         filling, (undisturbed, size) = timed(WINDOW, job)[0], timed(WINDOW + SLIDE, job)
         for slides, victim in ((2, "Python worker"), (3, "task manager")):
-            [manager] = [manager for manager in bench.cluster.managers if workers_under(manager)]
-            (manager if victim == "task manager" else workers_under(manager)[0]).kill()
+            worker, manager = bench.worker(job)
+            (manager if victim == "task manager" else worker).kill()
             seconds, _ = timed(WINDOW + slides * SLIDE, job)
             print(
-                f"| {backend} | {size:.0f} | {victim} | {seconds:.0f} | {undisturbed:.1f} | {filling:.0f} |"
+                f"| {backend} | {size:.0f} | {victim} | {seconds:.0f} | {undisturbed:.1f} | {filling:.0f} |",
+                flush=True,
             )
         job.cancel()
         bench.cluster.replace(manager)

@@ -32,7 +32,7 @@ KINDS = {"pair_connected", "pair_disconnected", "flag_linked", "flag_unlinked", 
 class Pieces(dict):
     """With the names of Flink's map state."""
 
-    put = dict.__setitem__
+    put, remove = dict.__setitem__, dict.__delitem__
 
 
 class Store:
@@ -45,7 +45,7 @@ class Store:
         self.stored.save(book)
 
     def load(self):
-        self.stored = rule_state.StoredRules(Entries(self.pieces, "rules"))
+        self.stored = rule_state.StoredRules(Entries(self.pieces, "", 1, list(self.pieces)))
         return self.stored.load()
 
 

@@ -45,36 +45,29 @@ class Map(dict):
     put, remove = dict.__setitem__, dict.__delitem__
 
 
-class Value(list):
-    update = list.append
-
-    def value(self):
-        return self[-1] if self else None
-
-
 @pytest.mark.parametrize(
     "damage",
     [
-        lambda position, log: log.update({0: b"z" + log[0][1:]}),
-        lambda position, log: log.update({0: log[1], 1: log[0]}),
-        lambda position, log: log.pop(1),
-        lambda position, log: position.clear(),
-        lambda position, log: position.update(position.value().replace(b"7", b"6")),
+        lambda stored: stored.update({1: b"z" + stored[1][1:]}),
+        lambda stored: stored.update({1: stored[17], 17: stored[1]}),
+        lambda stored: stored.update({19: stored.pop(17)}),
+        lambda stored: stored.pop(17),
+        lambda stored: stored.pop(0),
+        lambda stored: stored.update({0: stored[0].replace(b"7", b"6")}),
     ],
 )
 def test_state_that_was_changed_moved_or_lost_is_refused(damage):
     def read(key="north"):
-        state = StateOfKey(key, 1, position, {"log": log})
+        state = StateOfKey(stored, key, 1, ["log"])
         return state.position["rows"], [state.maps["log"].get(n) for n in state.maps["log"].serials()]
 
-    position, log = Value(), Map()
-    written = StateOfKey("north", 1, position, {"log": log})
+    written = StateOfKey(stored := Map(), "north", 1, ["log"])
     for serial, value in enumerate([b"a", b"b"]):
         written.maps["log"].put(serial, value)
     written.set_position({"rows": 7})
     assert read() == (7, [b"a", b"b"])
     with pytest.raises(EdgetideError, match="damaged"):
         read("south")
-    damage(position, log)
+    damage(stored)
     with pytest.raises(EdgetideError, match="damaged"):
         read()

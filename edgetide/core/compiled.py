@@ -45,6 +45,9 @@ LINE = 8
 unsigned: Callable[[Any], int] = numba.uint32
 """Marks an index as not negative, which spares Numba's test for indexing from the end."""
 
+signed: Callable[[Any], int] = numba.int64
+"""Widens a word, since Numba makes a float of a signed and an unsigned integer."""
+
 
 def _source(module: str) -> Path:
     return Path(sys.modules[module].__file__ or "")

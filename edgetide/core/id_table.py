@@ -33,6 +33,7 @@ from edgetide.core.compiled import (
     load_word,
     mix,
     prefetch,
+    signed,
     unsigned,
 )
 from edgetide.core.errors import EdgetideError
@@ -332,7 +333,7 @@ def _look_up_direct(direct: Array, values: Array, out: Array) -> int:
 @inlined
 def _take_slot(unused: Array, slots: int, free: int) -> tuple[int, int, int]:
     """The slot, and the new counts of slots and of free ones."""
-    return (np.int64(unused[free - 1]), slots, free - 1) if free else (slots, slots + 1, 0)
+    return (signed(unused[free - 1]), slots, free - 1) if free else (slots, slots + 1, 0)
 
 
 @kernel
@@ -461,7 +462,7 @@ def _find(table: Table, keys: Keys, out: Array) -> None:
 @inlined
 def _hash_of(table: Table, slot: int) -> int:
     known = table.ids[slot]
-    return np.int64(known.hash) if known.length > 8 else mix(known.word ^ table.seed)
+    return signed(known.hash) if known.length > 8 else mix(known.word ^ table.seed)
 
 
 @kernel

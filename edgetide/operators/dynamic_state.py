@@ -3,13 +3,13 @@
 The engine is only a cache: the graph is a snapshot plus the updates since. The snapshot is taken anew
 when the log outgrows it, so state follows the size of the graph, and not the length of the stream.
 Nothing in it depends on the number of ranks, and only a snapshot of sketches on the engine.
-Format 1, for each key, sealed as `keyed_state.py` says:
+Format 1, for each key, in the state `edgetide.dynamic` as `keyed_state.py` lays it out:
 
-    edgetide.dynamic.position    JSON: `Position`
-    edgetide.dynamic.rules       what the rules remember; see `rule_state.py`
-    edgetide.dynamic.snapshot    by serial number, Arrow IPC: the segments of `ChangingGraph.snapshot`
-    edgetide.dynamic.log         the same: op, src and dst of the updates since, in the order applied
-    edgetide.dynamic.waiting     the same: each batch that has a record at or after the horizon
+    position    JSON: `Position`
+    snapshot    Arrow IPC: the segments of `ChangingGraph.snapshot`
+    log         the same: op, src and dst of the updates since, in the order applied
+    waiting     the same: each batch that has a record at or after the horizon
+    rules       what the rules remember; see `rule_state.py`
 
 A key whose graph has emptied keeps its position at most.
 """

@@ -1,5 +1,8 @@
 """What the operators' states have in common: for each key, a position and some maps of numbered entries.
 
+They share one map of Flink's, since in process mode each state that a step touches costs a round trip. An
+entry is at 16 times its serial number plus the number of its map, counted from 1. The position is at 0.
+
 Flink checks no sum of what it restores. So every value ends in a CRC-32 of its key, its place and itself,
 and the position, a JSON object, has the number of `entries` in each map beside the format's `version`.
 """
@@ -8,13 +11,16 @@ from __future__ import annotations
 
 import json
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
-from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
+from pyflink.datastream.state import MapStateDescriptor
 
 from edgetide.core.errors import EdgetideError
+
+_MAPS = 16
 
 
 def check_version(saved: object, known: int) -> None:
@@ -26,44 +32,40 @@ def check_version(saved: object, known: int) -> None:
 
 
 class KeyedState:
-    """Flink's handles, which follow its current key."""
+    """Flink's handle, which follows its current key."""
 
-    def __init__(self, context: RuntimeContext, prefix: str, version: int, maps: list[str]) -> None:
+    def __init__(self, context: RuntimeContext, name: str, version: int, maps: list[str]) -> None:
         blob = Types.PICKLED_BYTE_ARRAY()  # a primitive array fails at the first checkpoint in thread mode
-        self._version = version
-        self._position = context.get_state(ValueStateDescriptor(f"{prefix}.position", blob))
-        self._maps = {
-            name: context.get_map_state(MapStateDescriptor(f"{prefix}.{name}", Types.LONG(), blob))
-            for name in maps
-        }
+        self._handle = context.get_map_state(MapStateDescriptor(name, Types.LONG(), blob))
+        self._version, self._maps = version, maps
 
     def of(self, key: str | None) -> StateOfKey:
-        return StateOfKey(key or "", self._version, self._position, self._maps)
+        return StateOfKey(self._handle, key or "", self._version, self._maps)
 
 
 class StateOfKey:
     """Use it only while its key is current, and end each change with `set_position` or `clear`."""
 
-    def __init__(self, key: str, version: int, position: Any, maps: dict[str, Any]) -> None:
-        self._version, self._handle, self._place = version, position, f"{key}/position"
-        self.maps = {name: Entries(handle, f"{key}/{name}") for name, handle in maps.items()}
-        self.position: dict[str, Any] | None = None
-        if (stored := position.value()) is not None:
-            self.position = json.loads(_opened(stored, self._place))
+    def __init__(self, handle: Any, key: str, version: int, maps: list[str]) -> None:
+        self._handle, self._version, places = handle, version, list(handle.keys())
+        self._own, *others = (Entries(handle, key, number, places) for number in range(len(maps) + 1))
+        self.maps = dict(zip(maps, others, strict=True))
+        self.position: dict[str, Any] | None = json.loads(self._own.get(0)) if 0 in places else None
         if self.position:
             check_version(self.position["version"], version)
-        if (self.position["entries"] if self.position else [0] * len(maps)) != self._counts():
+        counts = self.position["entries"] if self.position else [0] * len(maps)
+        if counts != self._counts() or len(places) != sum(counts) + bool(self.position):
             raise _damage("entries are missing or misplaced")
 
     def set_position(self, record: dict[str, Any]) -> None:
         position = {"version": self._version, "entries": self._counts()} | record
         if position != self.position:
-            self._handle.update(_sealed(json.dumps(position).encode(), self._place))
+            self._own.put(0, json.dumps(position).encode())
             self.position = position
 
     def clear(self) -> None:
-        for entries in self.maps.values():
-            entries.clear()
+        for entries in (self._own, *self.maps.values()):
+            entries.forget()
         self._handle.clear()
         self.position = None
 
@@ -74,8 +76,9 @@ class StateOfKey:
 class Entries:
     """A map from a serial number to bytes."""
 
-    def __init__(self, handle: Any, place: str) -> None:
-        self._handle, self._place, self._serials = handle, place, set(handle.keys())
+    def __init__(self, handle: Any, key: str, number: int, places: Iterable[int]) -> None:
+        self._handle, self._key, self._number = handle, key, number
+        self._serials = {place // _MAPS for place in places if place % _MAPS == number}
 
     def __len__(self) -> int:
         return len(self._serials)
@@ -84,33 +87,32 @@ class Entries:
         return sorted(self._serials)
 
     def get(self, serial: int) -> bytes:
-        return _opened(self._handle.get(serial), f"{self._place}/{serial}")
+        stored = self._handle.get(place := self._place(serial))
+        if self._checksum(value := stored[:-4], place) != stored[-4:]:
+            raise _damage("a checksum is wrong")
+        return value
 
     def put(self, serial: int, value: bytes) -> None:
-        self._handle.put(serial, _sealed(value, f"{self._place}/{serial}"))
+        self._handle.put(place := self._place(serial), value + self._checksum(value, place))
         self._serials.add(serial)
 
     def remove(self, serial: int) -> None:
-        self._handle.remove(serial)
+        self._handle.remove(self._place(serial))
         self._serials.remove(serial)
 
     def clear(self) -> None:
-        self._handle.clear()
+        for serial in self.serials():
+            self.remove(serial)
+
+    def forget(self) -> None:
+        """For when Flink's whole map is cleared."""
         self._serials.clear()
 
+    def _place(self, serial: int) -> int:
+        return _MAPS * serial + self._number
 
-def _checksum(value: bytes, place: str) -> bytes:
-    return zlib.crc32(value, zlib.crc32(place.encode())).to_bytes(4)
-
-
-def _sealed(value: bytes, place: str) -> bytes:
-    return value + _checksum(value, place)
-
-
-def _opened(stored: bytes, place: str) -> bytes:
-    if _checksum(value := stored[:-4], place) != stored[-4:]:
-        raise _damage("a checksum is wrong")
-    return value
+    def _checksum(self, value: bytes, place: int) -> bytes:
+        return zlib.crc32(value, zlib.crc32(f"{self._key}/{place}".encode())).to_bytes(4)
 
 
 def _damage(sign: str) -> EdgetideError:

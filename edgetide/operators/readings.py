@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
-_REST = 200  # times as long as measuring a key took, before it is measured again
+_REST = 20  # times as long as measuring every key would take, before one is measured again
 
 
 class Readings:
@@ -17,7 +17,7 @@ class Readings:
         before, due = self._keys.get(key, (0, 0.0))
         if (began := time.perf_counter()) >= due:
             size = size_of()
-            self._keys[key] = size, began + _REST * (time.perf_counter() - began)
+            self._keys[key] = size, began + _REST * max(10, len(self._keys)) * (time.perf_counter() - began)
             self._bytes += size - before
 
     def forget(self, key: str) -> None:

@@ -1,12 +1,11 @@
 """What a window operator keeps in Flink's keyed state, and how a run is rebuilt from it.
 
 Python functions get no call at a checkpoint, so the engine's arrays are only a cache, and state is
-written as it changes. Format 1, for each key, sealed as `keyed_state.py` says:
+written as it changes. Format 1, for each key, in the state `edgetide.window` as `keyed_state.py` lays it out:
 
-    edgetide.position    JSON: first_open and had_edges
-    edgetide.rules       what the rules remember; see `rule_state.py`
-    edgetide.journal     a map from a serial number to an Arrow IPC stream of src, dst and time: every
-                         batch that has an edge in an open window
+    position    JSON: first_open and had_edges
+    journal     Arrow IPC streams of src, dst and time: every batch that has an edge in an open window
+    rules       what the rules remember; see `rule_state.py`
 
 A key whose windows have emptied has none of these, unless its rules remember something.
 """
@@ -35,7 +34,7 @@ def window_settings(plan: WindowPlan) -> Settings:
 
 
 def window_state(context: RuntimeContext) -> KeyedState:
-    return KeyedState(context, "edgetide", VERSION, ["journal", "rules"])
+    return KeyedState(context, "edgetide.window", VERSION, ["journal", "rules"])
 
 
 class StoredRun:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
+from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
 
 CHILD, PARENT, BELOW = range(3)
 """Two roots that were joined, and the child's number of descendants."""
@@ -113,7 +113,7 @@ def _root(cells: Array, item: int) -> int:
 
 @inlined
 def _mark(marks: Array, item: int) -> int:
-    return np.int64(marks[unsigned(item >> 5)]) >> (item & 31) & 1
+    return signed(marks[unsigned(item >> 5)]) >> (item & 31) & 1
 
 
 @inlined

@@ -65,8 +65,8 @@ class Bench:
 
 def endless(bench, lengths=200, step=10, window=10_000):
     """Each id is used within a hundred edges, and never again. The job is fed `step` lengths at a time."""
-    print("| Job | Window lengths | Ids seen | Python worker, MB | Graph, MB | Checkpoint, MB |")
-    print("|---|---|---|---|---|---|")
+    print("| Job | Window lengths | Ids seen | Python worker, MB | Largest checkpoint, MB |")
+    print("|---|---|---|---|---|")
 
     def ends(numbers):
         return {"src": 10**15 + numbers, "dst": 10**15 + numbers + 1 + numbers * 7919 % 97}
@@ -88,24 +88,27 @@ def endless(bench, lengths=200, step=10, window=10_000):
             job = job or bench.submit(command, name, *options, *flag)
             largest = max(largest, bench.settled(job, name, upto * window))
             if upto % (lengths // 4) == 0:
-                graph = job.until(lambda job=job: job.metrics().get("engineMemoryBytes"), "metrics") / 1e6
-                figures, largest = f"{bench.worker_mb(job):.0f} | {graph:.1f} | {largest:.2f}", 0
+                figures, largest = f"{bench.worker_mb(job):.0f} | {largest:.2f}", 0
                 print(f"| {command} | {upto} | {upto * window:,} | {figures} |", flush=True)
         job.cancel()
 
 
 def keys(bench, window=1_000_000):
     """One window of edges, in two slides."""
-    print("| Keys | Summaries | K edges/s | Ratio | Python worker, MB | Checkpoint, MB |")
+    print("| Keys | Mode | Summaries | K edges/s | Ratio | Checkpoint, MB |")
     print("|---|---|---|---|---|---|")
     rng, alone = np.random.default_rng(1), None
-    for count in (1, 10_000):
-        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, window + 3))
+    for count, mode in ((1, "process"), (10_000, "process"), (10_000, "thread")):
+        name, (key, src, dst) = (
+            f"keys-{count}-{mode}",
+            rng.integers(0, [[count], [60], [60]], (3, window + 3)),
+        )
         columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
         columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
         bench.send(name, {n: column[:3] for n, column in columns.items()})
+        options = ["--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"]
         job = bench.submit(
-            "window", name, "--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"
+            "window", name, *options, "--parallelism", 2, "-D", f"python.execution-mode={mode}"
         )
         began = time.perf_counter()
         bench.send(name, {n: column[3:] for n, column in columns.items()})
@@ -115,8 +118,8 @@ def keys(bench, window=1_000_000):
         is_edge = columns["src"] != columns["dst"]
         if summaries["edges"].to_numpy().sum() != is_edge[: window // 2].sum() + is_edge[:window].sum():
             raise SystemExit("the summaries do not account for the edges")
-        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {bench.worker_mb(job):.0f} | {checkpoint:.1f}"
-        print(f"| {count:,} | {len(summaries):,} | {figures} |", flush=True)
+        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {checkpoint:.1f}"
+        print(f"| {count:,} | {mode} | {len(summaries):,} | {figures} |", flush=True)
         job.cancel()
 
 

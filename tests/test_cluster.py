@@ -41,6 +41,7 @@ class Stopped:
         self.call = [command, self.topic.url, *options, *places, "--idle-timeout", "1h"]
         self.topic.send(self.fed[0] + self.fed[1])
         job = cluster.submit(*self.call, *backend)
+        assert {vertex["parallelism"] for vertex in job.get()["vertices"]} == {1}
         records = sum(len(messages) - 1 for messages in self.fed[:2])
         job.until(lambda: job.metrics().get("edges", 0) >= records - workload.PARTITIONS, "its metrics")
         job.until(lambda: job.metrics()["evaluations"] >= 80, "its windows")
@@ -201,7 +202,7 @@ def test_wrong_calls_submit_nothing(cluster, ring, cli, tmp_path):
     assert len(cluster.get("jobs")["jobs"]) == jobs
 
 
-def test_task_managers_unload_the_classes_of_jobs_that_have_ended(stopped, cluster):
+def test_jobs_that_have_ended_leave_no_process_and_unload_their_classes(stopped, cluster):
     """It comes last, after jobs that have ended in every way."""
 
     def job_loaders(manager):
@@ -210,6 +211,7 @@ def test_task_managers_unload_the_classes_of_jobs_that_have_ended(stopped, clust
         assert b"AppClassLoader" in said
         return said.count(b"ChildFirstClassLoader")
 
+    until(lambda: not cluster.strays(), lambda: [p.cmdline() for p in cluster.strays()], seconds=30)
     assert "OutOfMemoryError: Metaspace" not in cluster.logs()
     # Without Unloading.java, every job leaves one.
     until(lambda: max(map(job_loaders, cluster.managers)) <= 1, "class loaders to go", seconds=30)

@@ -38,6 +38,7 @@ def _to_cluster(job: KafkaJob, plan: WindowPlan | DynamicPlan, address: Address)
         remote, choices = address.settings(), job.deployment.choices()
         if theirs := choices.get("pipeline.jars"):
             remote["pipeline.jars"] += f";{theirs}"
+        remote["parallelism.default"] = choices.get("parallelism.default", "1")  # and not this host's cores
         env, cluster = _environment(job, remote), Cluster(address, choices | remote)
         settings = job_settings(env._j_stream_execution_environment)
         cluster.check(env.get_parallelism(), settings.containsKey(CHECKPOINTS))

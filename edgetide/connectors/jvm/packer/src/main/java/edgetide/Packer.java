@@ -36,7 +36,7 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     private transient Map<String, List<Edge>> held;
     private transient int records;
     private transient long bytes;
-    private transient int waitedMs;
+    private transient long heldSince;
     private transient Watermark withheld;
 
     public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges) {
@@ -54,6 +54,9 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     @Override
     public void processElement(StreamRecord<Edge> element) throws Exception {
         Edge edge = element.getValue();
+        if (records == 0) {
+            heldSince = System.nanoTime();
+        }
         held.computeIfAbsent(edge.key, key -> new ArrayList<>()).add(edge);
         bytes += edge.raw != null ? edge.raw.length : edge.reason == null ? edge.src.length() + edge.dst.length() : 0;
         int keys = Math.min(held.size(), MOST_KEYS);
@@ -94,8 +97,9 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
         }
     }
 
+    /** It reads the clock, because ticks pile up while a flush is blocked, and then all come at once. */
     private void tick() throws Exception {
-        waitedMs += TICK_MS;
+        long waitedMs = (System.nanoTime() - heldSince) / 1_000_000 + TICK_MS;
         if (waitedMs >= Math.min(held.size() * WAIT_MS_A_KEY, LONGEST_WAIT_MS)) {
             flush();
         }
@@ -108,7 +112,7 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
             output.collect(new StreamRecord<>(Row.of(key, Batches.write(entry.getValue(), memory))));
         }
         held.clear();
-        records = waitedMs = 0;
+        records = 0;
         bytes = 0;
         if (withheld != null) {
             Watermark watermark = withheld;

@@ -43,6 +43,7 @@ services:
       -D jobmanager.rpc.address=jobmanager -D taskmanager.host=taskmanager -D taskmanager.bind-host=taskmanager
       -D taskmanager.numberOfTaskSlots=2
     depends_on: [jobmanager]
+    restart: on-failure
     shm_size: 512mb # MPI ranks talk through shared memory
 
   demo:

@@ -68,7 +68,7 @@ class Cluster:
             "JVM_ARGS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC" * quick_start,
             "EDGETIDE_TEST_CLUSTER": str(self.folder),  # every descendant inherits it
         }
-        self._count, self.managers, self._started = managers, [], []
+        self._count, self.managers, self._started, self.restarts = managers, [], [], 0
 
     def __enter__(self):
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -94,8 +94,15 @@ class Cluster:
         self.managers.remove(killed)
         self.managers.append(self._launch("taskmanager"))
 
+    def supervise(self):
+        """Restart a task manager that has ended by itself, as Beam can make one do when a task is cancelled."""
+        for manager in [manager for manager in self.managers if manager.poll() is not None]:
+            self.replace(manager)
+            self.restarts += 1
+
     def wait_for_managers(self):
         def are_ready():
+            self.supervise()
             with suppress(OSError):
                 return self.get("overview")["taskmanagers"] == self._count
 

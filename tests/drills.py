@@ -123,10 +123,15 @@ class Drill:
         return self._cluster.submit(*arguments, cwd=code), out
 
     def _restores(self, job):
+        self._cluster.supervise()
         return job.get("checkpoints")["counts"]["restored"]
 
     def _await(self, job, output, wanted):
-        job.until(lambda: workload.agrees(output.rows(), wanted), "the rows to be committed", pause=0.3)
+        def are_committed():
+            self._cluster.supervise()
+            return workload.agrees(output.rows(), wanted)
+
+        job.until(are_committed, "the rows to be committed", pause=0.3)
 
     def _feed_and_kill(self, job, topic, messages, victim, aims_at_checkpoint):
         process, size = self._choose(victim), -(-len(messages) // _PIECES)
@@ -205,6 +210,7 @@ def main():
     print(
         f"{len(kills)} kills ({by_victim}), {sum(kill.in_checkpoint for kill in kills)} during a checkpoint"
     )
+    print(f"{cluster.restarts} task managers ended by themselves, and were restarted")
     print(f"The output was identical each time, and no process was left; {time.monotonic() - began:.0f} s")
 
 

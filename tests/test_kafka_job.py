@@ -7,6 +7,7 @@ import random
 import socket
 from contextlib import closing
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from avro_cases import CHANGE, logical, record, written
@@ -292,3 +293,14 @@ def test_a_file_job_writes_arrow_messages(servers, cli, write):
     alerts = cli("window", write("a,b,0\nb,c,1\n"), *options).rows
     assert len(alerts) == 2
     assert cli("tail", f"{prefix}.alerts", "--bounded").rows == alerts
+
+
+def test_panes_that_take_a_second_thread_inside_flink(servers, cli, tmp_path):
+    src, dst = np.random.default_rng(1).integers(0, 300_000, (2, 480_000)) + 10**12
+    table, topic = pa.table({"src": src, "dst": dst, "time": np.arange(len(src))}), Topic(servers)
+    topic.send((0, to_ipc(table[start : start + 10_000])) for start in range(0, len(table), 10_000))
+    (tmp_path / "edges.arrow").write_bytes(to_ipc(table))
+    options = ["--window", "240s", "--slide", "40s", "--time-unit", "ms"]
+    wanted = cli("window", tmp_path / "edges.arrow", *options).rows
+    assert finished("window", topic.url, *options, "--bounded").rows == wanted
+    assert len(wanted) == 18

@@ -95,7 +95,7 @@ class Cluster:
         self.managers.append(self._launch("taskmanager"))
 
     def supervise(self):
-        """Restart a task manager that has ended by itself, as Beam can make one do when a task is cancelled."""
+        """Restart a task manager that has ended by itself, as one may when Beam cancels a task."""
         for manager in [manager for manager in self.managers if manager.poll() is not None]:
             self.replace(manager)
             self.restarts += 1

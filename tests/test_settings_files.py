@@ -1,8 +1,12 @@
 """--config and --kafka-config."""
 
+import logging
+
 import pytest
 
+from edgetide import EdgetideError
 from edgetide.connectors.kafka_config import KafkaConfig
+from edgetide.connectors.kafka_errors import clear_errors
 from edgetide.core.errors import UsageError
 from edgetide.jobs.arguments import parse
 
@@ -100,3 +104,22 @@ def test_wrong_properties_are_named_without_their_values(content, words, write):
 def test_a_password_in_an_address_is_not_shown(cli):
     run = cli("tail", "kafka://ann:hunter2@127.0.0.1:1/edges")
     assert (run.status, "hunter2" in run.err, "--kafka-config" in run.err) == (2, False, True)
+
+
+@pytest.mark.parametrize(
+    ("logged", "words"),
+    [
+        ("Connection lost: [Error 58] SaslAuthenticationFailedError", "refused the user name or password"),
+        ("SaslHandshake failed: UnsupportedSaslMechanismError", "does not offer that sasl.mechanism"),
+        ("<KafkaConnection broker_version=(4, 1)>: Connection lost: socket disconnected", "then hung up"),
+        ("Connection refused", "no Kafka broker answers"),
+    ],
+)
+def test_a_bare_timeout_is_explained_by_what_the_client_logged(logged, words):
+    def connect():
+        with clear_errors("broker:9092") as kafka:
+            logging.getLogger("kafka").error("%s\nBootstrap failed", logged)
+            raise kafka.errors.KafkaTimeoutError
+
+    with pytest.raises(EdgetideError, match=words):
+        connect()

@@ -47,6 +47,9 @@ def _why(servers: str, logged: str) -> str:
         return f"Kafka at {servers} refused the user name or password; check sasl.jaas.config"
     if "UnsupportedSaslMechanism" in logged:
         return f"Kafka at {servers} does not offer that sasl.mechanism"
+    # A broker hangs up right after it refuses a login, and the client may see that before the refusal.
+    if "Bootstrap failed" in logged and re.search(r"broker_version=\(\d", logged):
+        return f"Kafka at {servers} answered and then hung up; check sasl.mechanism and sasl.jaas.config"
     if match := re.search(r"certificate verify failed: ([^(\n]*)", logged):
         return f"the certificate of Kafka at {servers} is not trusted: {match[1].strip()}"
     return (

@@ -206,11 +206,29 @@ def test_ids_and_columns_of_any_kind(graph):
     assert (graph.self_loops, graph.summary()["edges"]) == (1, 3)
 
 
+def test_numpy_integers_of_any_width_and_stride_are_the_ids_that_they_spell(graph):
+    src, dst = np.array([[1, -2], [3, 2**62], [5, 5]]).T
+    graph.insert(src.astype(np.int8), dst)
+    graph.insert(np.array([2**64 - 2], np.uint64), np.array([3]))
+    src[:] = 0
+    assert graph.connected(["1", "-2", str(2**64 - 2)], ["-2", "3", str(2**62)]).tolist() == [
+        True,
+        False,
+        True,
+    ]
+    graph.delete(np.array([-2], ">i4"), np.array([1], np.int16))
+    assert graph.connected(np.array([1, 3]), dst[:2]).tolist() == [False, True]
+    assert graph.connected(np.array([3]), np.array([3])).tolist() == [True]
+    assert graph.connected(src[:0], dst[:0]).tolist() == []
+    assert (graph.self_loops, graph.summary()["edges"]) == (1, 2)
+
+
 def test_a_bad_call_changes_nothing(graph):
     for call, words in [
         (lambda: graph.insert(["a", None], ["b", "c"]), r"src\[1\] is missing"),
         (lambda: graph.insert(["a"], ["b", "c"]), "differ in length"),
         (lambda: graph.apply(["insert", "upsert"], ["a"] * 2, ["b"] * 2), r"op\[1\] is 'upsert'"),
+        (lambda: graph.insert(np.arange(2), np.arange(3)), "differ in length"),
         (lambda: graph.apply([0], ["a"], ["b"]), r"op\[0\] is 0"),
         (lambda: graph.apply(["insert"] * 2, ["a"] * 3, ["b"] * 3), "differ in length"),
     ]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from edgetide.connectors.mpi.group import RankGroup
 from edgetide.core import questions
 from edgetide.core.changing_graph import ChangingGraph
-from edgetide.core.columns import id_pairs, is_scalar, op_column, time_column
+from edgetide.core.columns import is_scalar, op_column, time_column
 from edgetide.core.compiled import Array
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import DELETE, INSERT
@@ -113,15 +113,16 @@ class DynamicGraph:
         Ids are integers or text, and 7 is "7". A missing id, or one vertex too many, raises ValueError,
         and then no edge of the call is inserted.
         """
-        self._apply(np.array([INSERT], np.int8), src, dst)
+        self._apply(INSERT, src, dst)
 
     def delete(self, src: Any, dst: Any) -> None:
         """Delete edges, given as for `insert`. A vertex leaves with its last edge."""
-        self._apply(np.array([DELETE], np.int8), src, dst)
+        self._apply(DELETE, src, dst)
 
     def apply(self, op: Any, src: Any, dst: Any) -> Array:
         """Apply "insert", "delete" and "query" records in order, and return the answer to each query."""
-        return self._apply(op_column(op, "op"), src, dst)
+        ops = op_column(op, "op")
+        return self._apply(int(ops[0]) if len(ops) == 1 else ops, src, dst)
 
     def connected(self, a: Any, b: Any) -> Any:
         """Whether both ids are present and in one component. Columns of ids give a boolean array."""
@@ -171,10 +172,10 @@ class DynamicGraph:
         """`alerts`, `ignored` edges, changes `undone` in the hold, alerts `capped`, members `unlisted`."""
         return rule_counts(self._tally)
 
-    def _apply(self, ops: Array, src: Any, dst: Any) -> Array:
-        ids = id_pairs(src, dst, ("src", "dst"))
-        if len(ops) == 1:
-            ops = np.repeat(ops, len(ids[0]))
-        if len(ops) != len(ids[0]):
-            raise UsageError(f"op and src differ in length: {len(ops)} and {len(ids[0])}")
-        return self._graph.apply(ops, *self._graph.slots(*ids), self._tally).answers
+    def _apply(self, op: int | Array, src: Any, dst: Any) -> Array:
+        src, dst = questions.borrowed_pairs(src, dst, ("src", "dst"))
+        if isinstance(op, int):
+            (ops := np.empty(len(src), np.int8)).fill(op)
+        elif len(ops := op) != len(src):
+            raise UsageError(f"op and src differ in length: {len(ops)} and {len(src)}")
+        return self._graph.apply(ops, *self._graph.slots(src, dst), self._tally).answers

@@ -18,7 +18,7 @@ from edgetide.core.edge_copies import EdgeCopies
 from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine, Host, dynamic_engine
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.id_table import IdTable
-from edgetide.core.named_graph import NamedGraph, Route, both
+from edgetide.core.named_graph import Ids, NamedGraph, Route, both
 from edgetide.core.segments import SEGMENT_BYTES, edges_in, facts_of, segment
 from edgetide.core.tally import Tally
 
@@ -46,7 +46,7 @@ class ChangingGraph(NamedGraph):
             raise EdgetideError(f"the graph cannot be used: {self._fault}")
         return self._working
 
-    def slots(self, src: pa.Array, dst: pa.Array) -> tuple[Array, Array]:
+    def slots(self, src: Ids, dst: Ids) -> tuple[Array, Array]:
         """Slots for `apply`, which hold until the next call."""
         try:
             self._sweep()
@@ -62,10 +62,9 @@ class ChangingGraph(NamedGraph):
     def apply(self, ops: Array, a: Array, b: Array, tally: Tally) -> Applied:
         """Apply records in order. After a UsageError none is applied; after any other, the graph is lost."""
         engine, loops, records = self.engine, 0, len(ops)
-        (dropped,) = (
-            (a == b) | self._is_ignored[a] | self._is_ignored[b] if self._ignored else a == b
-        ).nonzero()
-        if len(dropped := dropped[ops[dropped] != QUERY]):
+        is_dropped = (a == b) | self._is_ignored[a] | self._is_ignored[b] if self._ignored else a == b
+        if len(dropped := is_dropped.nonzero()[0]):
+            dropped = dropped[ops[dropped] != QUERY]
             loops = int(np.count_nonzero(a[dropped] == b[dropped]))
             ops, a, b = (np.delete(column, dropped) for column in (ops, a, b))
         try:

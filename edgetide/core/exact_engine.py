@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.budget import Account
-from edgetide.core.compiled import Array
+from edgetide.core.compiled import Array, kernel
 from edgetide.core.component_sizes import largest
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import Applied, Counts
@@ -28,9 +28,9 @@ class ExactEngine(ABC):
     is_sized_in_advance = False
     vertex_bytes: int
 
-    def __init__(self, options: DynamicOptions, account: Account) -> None:
+    def __init__(self, options: DynamicOptions, account: Account, state: np.dtype) -> None:
         self.check(options)
-        self._account, self._room = account, 0
+        self._account, self._room, self._state = account, 0, np.zeros(1, state)
 
     @staticmethod
     def check(options: DynamicOptions, here: bool = True) -> None:
@@ -49,12 +49,11 @@ class ExactEngine(ABC):
         return 1.4 * cls.vertex_bytes
 
     def counts(self) -> tuple[Counts, int]:
-        state, sizes, _ = self._totals()
-        vertices, edges, merges = state[0].item()[:3]
-        return Counts(vertices, vertices - merges, largest(sizes)), edges
+        vertices, edges, merges, *_ = self._state.item()
+        return Counts(vertices, vertices - merges, largest(self._size_counts())), edges
 
     def snapshot(self) -> tuple[Array, Iterator[pa.Table]]:
-        degrees = self._totals()[2][1:].astype(np.int64)
+        degrees = self._degrees()[1:].astype(np.int64)
         return np.where(degrees > 0, np.arange(len(degrees)), -1), self._edge_segments(degrees)
 
     def restore(self, slots: Array, segments: Iterable[pa.Table]) -> None:
@@ -64,11 +63,9 @@ class ExactEngine(ABC):
         """Its memory goes with the object."""
 
     def _applied(self, ops: Array, answers: Array) -> Applied:
-        """It also clears the counts for the next call."""
-        state = self._totals()[0]
-        totals = state[0].item()
-        state[0] = (*totals[:3], 0, 0, 0, *totals[6:])
-        return Applied.of(ops, answers, *totals[3:5])
+        """`answers` has room for every record, which spares counting the queries beforehand."""
+        inserts, deletes, asked = _take_call_counts(self._state)
+        return Applied.of(ops, answers[:asked], inserts, deletes)
 
     def _reserve(self, slots: int) -> None:
         if slots >= self._room:
@@ -86,8 +83,11 @@ class ExactEngine(ABC):
             yield from (edge_segment(codes[at : at + most]) for at in range(0, len(codes), most))
 
     @abstractmethod
-    def _totals(self) -> tuple[Array, Array, Array]:
-        """The state, the count of components by size, and each vertex's degree."""
+    def _size_counts(self) -> Array:
+        """As `component_sizes` keeps them."""
+
+    @abstractmethod
+    def _degrees(self) -> Array: ...
 
     @abstractmethod
     def _add_vertices(self, start: int, stop: int) -> None: ...
@@ -95,6 +95,14 @@ class ExactEngine(ABC):
     @abstractmethod
     def _list_edges(self, start: int, stop: int, codes: Array) -> int:
         """Write the code, over slots, of each edge whose larger end is in the range, and count them."""
+
+
+@kernel
+def _take_call_counts(states: Array) -> tuple[int, int, int]:
+    state = states[0]
+    counts = state.inserts, state.deletes, state.asked
+    state.inserts = state.deletes = state.asked = 0
+    return counts
 
 
 def expected_over_degrees(cost: Callable[[int], float], vertices: int, edges: int) -> float:

@@ -5,16 +5,19 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import accumulate, pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from edgetide.core.census import Census, ScannedCensus
 from edgetide.core.columns import TEXT
-from edgetide.core.compiled import Array
+from edgetide.core.compiled import Array, kernel
 from edgetide.core.id_table import IdTable
 from edgetide.core.slot_set import SlotSet
+
+Ids: TypeAlias = pa.Array | Array
+"""A checked column of ids. Two that are used together are both Arrow's, or both numpy's signed integers."""
 
 
 class Route(NamedTuple):
@@ -50,13 +53,13 @@ class NamedGraph(ABC):
         """For each pair, the smallest cut nearest to `a`, if it has fewer than k edges. All are connected."""
         return [None] * len(a)
 
-    def connected(self, a: pa.Array, b: pa.Array) -> Array:
+    def connected(self, a: Ids, b: Ids) -> Array:
         return self.halves_connected(self.ids.find(both(a, b)))
 
     def halves_connected(self, slots: Array) -> Array:
         """Whether each slot of the first half is connected to its counterpart in the second."""
-        labels, half = self.engine.labels(slots), len(slots) // 2
-        return (labels[:half] >= 0) & (labels[:half] == labels[half:])
+        _compare_halves(self.engine.labels(slots), answers := np.empty(len(slots) // 2, bool))
+        return answers
 
     def components(self) -> tuple[pa.Array, Array]:
         """Every vertex, and the engine's label for its component."""
@@ -93,6 +96,14 @@ class NamedGraph(ABC):
         return self.engine.labels(np.arange(self.ids.slots, dtype=np.int32))
 
 
-def both(a: pa.Array, b: pa.Array) -> pa.Array:
+def both(a: Ids, b: Ids) -> Ids:
     """One look-up for two columns, since a small call is mostly fixed costs."""
+    if isinstance(a, np.ndarray):
+        return np.concatenate((a, b), dtype=np.int64)
     return pa.concat_arrays([a, b] if type(a) is type(b) else [a.cast(TEXT), b.cast(TEXT)])
+
+
+@kernel
+def _compare_halves(labels: Array, answers: Array) -> None:
+    for i in range(len(answers)):
+        answers[i] = (labels[i] >= 0) & (labels[i] == labels[len(answers) + i])

@@ -11,12 +11,18 @@ import pyarrow.compute as pc
 from edgetide.core.columns import id_pairs, is_scalar
 from edgetide.core.compiled import Array
 from edgetide.core.errors import UsageError
-from edgetide.core.named_graph import NamedGraph
+from edgetide.core.named_graph import Ids, NamedGraph
+
+
+def borrowed_pairs(a: Any, b: Any, names: tuple[str, str] = ("a", "b")) -> tuple[Ids, Ids]:
+    """As `id_pairs`, for a caller that keeps neither. Integers from numpy then need no copy and no Arrow."""
+    is_plain = type(a) is type(b) is np.ndarray and a.dtype.kind == b.dtype.kind == "i"
+    return (a, b) if is_plain and a.ndim == 1 and a.shape == b.shape else id_pairs(a, b, names)
 
 
 def connected(graph: NamedGraph, a: Any, b: Any) -> Any:
-    answers = graph.connected(*id_pairs(a, b))
-    return bool(answers[0]) if is_scalar(a) and is_scalar(b) else answers
+    answers = graph.connected(*borrowed_pairs(a, b))
+    return bool(answers[0]) if len(answers) == 1 and is_scalar(a) and is_scalar(b) else answers
 
 
 def path(graph: NamedGraph, a: Any, b: Any) -> list[str] | None:

@@ -15,7 +15,7 @@ from edgetide.core.dnd.ds_tree import NODE
 from edgetide.core.dnd.id_tree import BRANCH
 from edgetide.core.dnd.upkeep import UPKEEP
 from edgetide.core.dynamic_options import DynamicOptions
-from edgetide.core.engines import QUERY, Applied, Host
+from edgetide.core.engines import Applied, Host
 from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
 from edgetide.core.neighbours import Neighbours
 from edgetide.core.regions import Region
@@ -30,10 +30,10 @@ class Dnd(ExactEngine):
     vertex_bytes = sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
 
     def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
-        super().__init__(options, account)
+        super().__init__(options, account, STATE)
         self._arena, self._marks = Region(), np.zeros(0, np.uint8)
         by_vertex = (np.zeros(0, kind) for kind in _BY_VERTEX)
-        self.index = index.Index(np.zeros(1, STATE), np.zeros(1, SPACE), self._arena.words, *by_vertex)
+        self.index = index.Index(self._state, np.zeros(1, SPACE), self._arena.words, *by_vertex)
         self._reserve(1)
 
     @classmethod
@@ -48,10 +48,9 @@ class Dnd(ExactEngine):
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._reserve(slots)
-        self.index.space["vertices"] = slots
-        answers, row = np.empty(np.count_nonzero(ops == QUERY), bool), 0
+        answers, row = np.empty(len(ops), bool), 0
         while True:
-            row, words = index.apply(self.index, ops, src, dst, row, answers)
+            row, words = index.apply(self.index, ops, src, dst, slots, row, answers)
             if not words:
                 return self._applied(ops, answers)
             self._make_room(words)
@@ -91,8 +90,11 @@ class Dnd(ExactEngine):
             self._arena.grow(size)
             self.index = self.index._replace(arena=self._arena.words)
 
-    def _totals(self) -> tuple[Array, Array, Array]:
-        return self.index.state, self.index.sizes, self.index.heads["degree"]
+    def _size_counts(self) -> Array:
+        return self.index.sizes
+
+    def _degrees(self) -> Array:
+        return self.index.heads["degree"]
 
     def _add_vertices(self, start: int, stop: int) -> None:
         for name in index.Index._fields[-len(_BY_VERTEX) :]:  # one at a time, so that the old one can go

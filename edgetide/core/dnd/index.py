@@ -25,11 +25,13 @@ class Index(NamedTuple):
 
 
 @kernel
-def apply(index: Index, ops: Array, src: Array, dst: Array, start: int, answers: Array) -> tuple[int, int]:
+def apply(
+    index: Index, ops: Array, src: Array, dst: Array, slots: int, start: int, answers: Array
+) -> tuple[int, int]:
     """Apply records from `start` on. Returns the row at which the arena ran short, and the words it needs."""
     state, space, heads = index.state[0], index.space[0], index.heads
     first = stop = start  # of the updates between two queries; `stop` is found when it is needed
-    state.unasked = 0
+    state.unasked, space.vertices = 0, slots
     for row in range(start, len(ops)):
         _look_ahead(index, ops, src, dst, row)
         a, b = unsigned(src[row] + 1), unsigned(dst[row] + 1)

@@ -12,7 +12,7 @@ from edgetide.core.budget import Account
 from edgetide.core.census import walked_members
 from edgetide.core.compiled import Array, extended
 from edgetide.core.dynamic_options import DynamicOptions
-from edgetide.core.engines import QUERY, Applied, Host
+from edgetide.core.engines import Applied, Host
 from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
 from edgetide.core.neighbours import Neighbours
 from edgetide.core.regions import Region
@@ -33,11 +33,11 @@ class Stinger(ExactEngine):
     vertex_bytes = VERTEX.itemsize + 4 * THRESHOLD + sum(np.dtype(kind).itemsize for kind in _BY_VERTEX)
 
     def __init__(self, options: DynamicOptions, account: Account, host: Host | None) -> None:
-        super().__init__(options, account)
+        super().__init__(options, account, STATE)
         self._words, self._threads = Region(), options.thread_count
         self._words.grow(BLOCK)
         first = (
-            np.zeros(1, STATE),
+            self._state,
             self._words.words,
             np.zeros(0, VERTEX),
             np.zeros((0, THRESHOLD), np.uint32),
@@ -54,7 +54,7 @@ class Stinger(ExactEngine):
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._reserve(slots)
-        answers, row = np.empty(np.count_nonzero(ops == QUERY), bool), 0
+        answers, row = np.empty(len(ops), bool), 0
         while (row := batches.apply_small(self.graph, self._workers[0], ops, src, dst, row, answers)) < len(
             ops
         ):
@@ -136,8 +136,11 @@ class Stinger(ExactEngine):
             self._words.grow(size)
             self.graph = self.graph._replace(words=self._words.words)
 
-    def _totals(self) -> tuple[Array, Array, Array]:
-        return self.graph.state, self.graph.sizes, self.graph.vertices["degree"]
+    def _size_counts(self) -> Array:
+        return self.graph.sizes
+
+    def _degrees(self) -> Array:
+        return self.graph.vertices["degree"]
 
     def _add_vertices(self, start: int, stop: int) -> None:
         for name in Graph._fields[2:]:  # one at a time, so that the old one can go

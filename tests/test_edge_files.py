@@ -7,7 +7,7 @@ import random
 import pytest
 from edge_reading import read
 
-from edgetide.connectors import text_lines
+from edgetide.connectors.files import text_lines
 from edgetide.core.errors import EdgetideError, UsageError
 
 CLEAN = "src,dst,time\n007,Zoë,1\nNA,7,2\n"

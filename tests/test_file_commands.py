@@ -18,8 +18,7 @@ from kafka import KafkaConsumer
 from streams import as_csv, churn, with_times
 from test_file_formats import as_arrow_file, as_parquet, as_stream, zstd
 
-from edgetide.connectors import text_lines
-from edgetide.connectors.files import external_sort, graph_stream
+from edgetide.connectors.files import external_sort, graph_stream, text_lines
 from edgetide.core.engines import DYNAMIC_ENGINES, OPS
 
 MIXED = "src,dst,time\na,b,1\nb,c,soon\nc,d,3\n,e,4\n"

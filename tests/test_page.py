@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 from pages import MINUTE, NOON, alert, data_of, path_alert, results, ring_alert, summaries
 
-from edgetide.connectors import extras, result_folder
+from edgetide.connectors import result_folder
 from edgetide.connectors.sinks import FolderSink
 from edgetide.core.streams import SCHEMAS, Result
 from edgetide.jobs.page import history, newest_alerts
@@ -223,11 +223,9 @@ def test_an_alert_that_no_job_writes_is_refused(fields, refusal, tmp_path):
     assert "is damaged" in refusal(results(tmp_path, [alert(0, "pair_connected") | fields]))
 
 
-def test_without_plotly_the_error_names_the_extra(refusal, tmp_path, monkeypatch):
-    monkeypatch.setattr(extras, "find_spec", lambda _: None)
-    assert "report extra" in refusal(results(tmp_path))
-
-
-def test_the_command_is_cheap_to_import():
-    check = "import sys, edgetide.jobs.page.command; sys.exit(bool({'plotly', 'pyarrow'} & set(sys.modules)))"
-    subprocess.run([sys.executable, "-c", check], check=True)
+def test_without_plotly_the_error_names_the_extra(tmp_path):
+    """In a process of its own, which has not imported it yet."""
+    script = "import sys; sys.modules['plotly'] = None; import edgetide.__main__"
+    command = [sys.executable, "-c", script, "report", results(tmp_path)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n"), "report extra" in done.stderr) == (1, 1, True)

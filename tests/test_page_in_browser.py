@@ -12,6 +12,7 @@ from pages import MINUTE, NOON, alert, path_alert, results, ring_alert, summarie
 from playwright.sync_api import expect, sync_playwright
 
 from edgetide.jobs.page.command import write_page
+from edgetide.jobs.page.scope import Scope
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 RING = ["ann", "bob", "cy", "dee", "eve", "flo"]
@@ -69,7 +70,7 @@ def opened(browser, tmp_path):
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
 
     def open_results(*contents, name="run"):
-        write_page(results(tmp_path / name, *contents), file)
+        write_page(results(tmp_path / name, *contents), file, Scope())
         page.goto(file.as_uri())
         return page
 

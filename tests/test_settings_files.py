@@ -8,7 +8,7 @@ from edgetide import EdgetideError
 from edgetide.connectors.kafka_config import KafkaConfig
 from edgetide.connectors.kafka_errors import clear_errors
 from edgetide.core.errors import UsageError
-from edgetide.jobs.arguments import parse
+from edgetide.jobs.arguments.commands import parse
 
 JOB = """
 window = "1h"   # a comment

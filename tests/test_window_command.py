@@ -12,8 +12,7 @@ import pyarrow.dataset
 import pytest
 from jobs import EDGETIDE, millis, stored
 
-from edgetide.connectors import text_lines
-from edgetide.connectors.files import external_sort
+from edgetide.connectors.files import external_sort, text_lines
 from edgetide.core.streams import SCHEMAS
 from edgetide.jobs import replay
 

@@ -16,8 +16,8 @@ from edgetide.connectors.extras import require
 from edgetide.connectors.stop_signals import STOP_SIGNALS
 from edgetide.connectors.terminal import say
 from edgetide.core.errors import EdgetideError, UsageError
-from edgetide.jobs.arguments import parse
-from edgetide.jobs.field_arguments import fields_of
+from edgetide.jobs.arguments.commands import parse
+from edgetide.jobs.arguments.fields import fields_of
 from edgetide.jobs.no_pandas import without_pandas
 
 
@@ -68,7 +68,7 @@ def _run(arguments: Namespace) -> None:
         case "window" | "dynamic":
             from edgetide.jobs import job_commands
 
-            with nullcontext() if "://" in arguments.input else without_pandas():
+            with nullcontext() if "://" in arguments.inputs[0] else without_pandas():
                 getattr(job_commands, arguments.command)(arguments, fields_of(arguments))
         case "plan":
             from edgetide.jobs.plan import plan
@@ -83,9 +83,10 @@ def _run(arguments: Namespace) -> None:
 
             tail(arguments)
         case "report":
-            from edgetide.jobs.page.command import run
+            require("plotly", "report")
+            from edgetide.jobs.page.command import report
 
-            run(arguments)
+            report(arguments)
         case "broker":
             _broker(arguments.port)
         case "demo":

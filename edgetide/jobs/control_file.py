@@ -8,7 +8,7 @@ from typing import Any
 
 from edgetide.connectors.control import ControlReader
 from edgetide.connectors.files.input_file import display_name
-from edgetide.connectors.text_lines import read_blocks
+from edgetide.connectors.files.text_lines import read_blocks
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.dynamic_run import DynamicPlan, DynamicRun
 from edgetide.core.errors import UsageError

@@ -9,7 +9,7 @@ from edgetide.connectors.cluster import Address
 from edgetide.connectors.flink_settings import CHECKPOINTS, RESUME, Settings, job_defaults, location
 from edgetide.core.errors import UsageError
 from edgetide.core.options import milliseconds
-from edgetide.jobs.kafka_arguments import is_flink_run
+from edgetide.jobs.arguments.kafka import is_flink_run
 
 _BRIEF_MS, _LASTING_MS = 1000, 10_000  # between checkpoints: of a run that ends with its command, and else
 

@@ -20,10 +20,10 @@ from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.options import Period, WindowOptions
 from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.arguments.kafka import is_flink_run
 from edgetide.jobs.control_file import ControlFile
 from edgetide.jobs.file_input import FileInput
 from edgetide.jobs.job_rules import emitted, rules_of, wanted_streams, warn_of_unseen
-from edgetide.jobs.kafka_arguments import is_flink_run
 from edgetide.jobs.report import Report
 from edgetide.jobs.run_job import run_job, source_of
 
@@ -48,7 +48,7 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
         find_launcher(bool(options.mpi_args))
     if (options.k or 1) > 1 and not (arguments.watch or arguments.control):
         raise UsageError("--k is the redundancy of watched pairs, and needs --watch or --control")
-    if options.max_vertices or Topic.is_url(arguments.input) or not engine.is_sized_in_advance:
+    if options.max_vertices or Topic.is_url(arguments.inputs[0]) or not engine.is_sized_in_advance:
         engine.check(options, here=is_here)  # otherwise the file sizes it first
     rules, source = rules_of(arguments, fields), source_of(arguments, fields, dynamic=True)
     timed = fields.timed and not source.lacks("time")

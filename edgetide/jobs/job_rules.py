@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from edgetide.connectors.files.watch_file import read_id_list, read_watch_list
 from edgetide.connectors.kafka import Topic
 from edgetide.connectors.terminal import say
-from edgetide.connectors.watch_file import read_id_list, read_watch_list
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.rules.options import Rules
 from edgetide.core.streams import SCHEMAS
 from edgetide.core.tally import Tally
 from edgetide.core.watch_list import WatchList
-from edgetide.jobs.rule_arguments import RULE_OPTIONS
+from edgetide.jobs.arguments.rules import RULE_OPTIONS
 
 _FILES = ("watch", "flag", "ignore", "control")
 
@@ -68,7 +68,7 @@ def _check(arguments: Namespace) -> None:
         raise UsageError("--format is the format of --out; standard output is JSON Lines when piped")
     if [*set(arguments.inputs), *(getattr(arguments, name) for name in _FILES)].count("-") > 1:
         raise UsageError("the edges and a list cannot both be standard input")
-    if arguments.control and Topic.is_url(arguments.control) != Topic.is_url(arguments.input):
+    if arguments.control and Topic.is_url(arguments.control) != Topic.is_url(arguments.inputs[0]):
         raise UsageError("--control must be a topic when the input is a topic, and a file when it is a file")
     if arguments.control in arguments.inputs:
         raise UsageError("--control must not be the input")

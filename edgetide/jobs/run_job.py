@@ -14,10 +14,10 @@ from edgetide.core.dynamic_run import DynamicPlan
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.window_run import WindowPlan
+from edgetide.jobs.arguments.inputs import FILES_ONLY
+from edgetide.jobs.arguments.kafka import KAFKA_ONLY
 from edgetide.jobs.engine_sizes import check_stream
 from edgetide.jobs.file_input import FileInput
-from edgetide.jobs.input_arguments import FILES_ONLY
-from edgetide.jobs.kafka_arguments import KAFKA_ONLY
 from edgetide.jobs.replay import replay_updates, replay_windows
 from edgetide.jobs.report import Report
 from edgetide.jobs.topic_options import topic_job

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def topic_job(arguments: Namespace, fields: Fields, dynamic: bool) -> KafkaJob:
-    topic = Topic.parse(arguments.input, KafkaConfig.of(arguments.kafka_config))
+    topic = Topic.parse(arguments.inputs[0], KafkaConfig.of(arguments.kafka_config))
     if arguments.bounded and (arguments.close_by_clock or arguments.idle_timeout):
         raise UsageError(
             "--close-by-clock and --idle-timeout are for a live topic, and do not go with --bounded"

@@ -33,7 +33,7 @@ def send(arguments: Namespace, fields: Fields) -> None:
     report = Report([ConsoleSink("rejects")], True, not file.lacks("op"), arguments.tolerance)
     with file.read(report, order=["time"]) as records:
         if not records.rows:
-            raise EdgetideError(f"{arguments.input} holds no edge to send")
+            raise EdgetideError(f"{arguments.inputs[0]} holds no edge to send")
         with (
             closing(Producer(topic, [topic.name], arguments.partitions)) as producer,
             progress_bar("sending", records.rows, " edges") as bar,

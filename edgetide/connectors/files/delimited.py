@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from edgetide.connectors.files.dialect import BLANKS, NOTHING, QUOTED, SPACED_COMMENT, WORD_OR_PHRASE, Dialect
 from edgetide.connectors.files.table import Fault, Rows
-from edgetide.connectors.text_lines import LONGEST_LINE, Block, Lines
+from edgetide.connectors.files.text_lines import LONGEST_LINE, Block, Lines
 from edgetide.core.columns import TEXT
 
 _LONGEST_RECORD = 1000  # lines

@@ -13,11 +13,11 @@ from edgetide.connectors.field_choice import SAMPLED, json_samples
 from edgetide.connectors.files.dialect import BLANKS, Dialect, find_dialect
 from edgetide.connectors.files.formats import open_file
 from edgetide.connectors.files.readers import columnar_table
+from edgetide.connectors.files.text_lines import Block, text_blocks
 from edgetide.connectors.files.text_table import LONGEST_TITLE
 from edgetide.connectors.json_values import read_values
 from edgetide.connectors.record_check import Mask, Refusal, check_records
 from edgetide.connectors.record_paths import routes
-from edgetide.connectors.text_lines import Block, text_blocks
 from edgetide.core.columns import TEXT
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields

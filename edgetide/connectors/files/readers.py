@@ -16,10 +16,10 @@ from edgetide.connectors.files.graph_stream import GraphStream
 from edgetide.connectors.files.input_file import InputFile
 from edgetide.connectors.files.layout import choose_columns, label
 from edgetide.connectors.files.table import Batch, Content, EdgeReader, Table, TextOptions
+from edgetide.connectors.files.text_lines import first_block, text_blocks
 from edgetide.connectors.files.text_table import TextTable
 from edgetide.connectors.json_records import JsonRecords
 from edgetide.connectors.record_check import check_records, valid_text
-from edgetide.connectors.text_lines import first_block, text_blocks
 from edgetide.core.columns import TEXT
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import USUAL_NAMES, Fields

@@ -21,8 +21,8 @@ from edgetide.connectors.files.dialect import (
 from edgetide.connectors.files.input_file import InputFile
 from edgetide.connectors.files.layout import LIKE_OPS
 from edgetide.connectors.files.table import Content, Rows, TextOptions
+from edgetide.connectors.files.text_lines import first_block, text_blocks
 from edgetide.connectors.files.time_clues import are_moments, is_time
-from edgetide.connectors.text_lines import first_block, text_blocks
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import USUAL_NAMES, Fields
 

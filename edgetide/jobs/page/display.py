@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgetide.connectors.terminal import printable
-from edgetide.core.compiled import Array
 
 LONGEST_ID = 200
 
@@ -18,7 +18,7 @@ def shown(text: str) -> str:
     return f"{printable(text[:half])}…({len(text) - 2 * half:,} more)…{printable(text[-half:])}"
 
 
-def time_texts(times: Array) -> list[str]:
+def time_texts(times: NDArray[np.int64]) -> list[str]:
     """UTC with no zone, which Plotly shows as it is. The page compares them as text."""
     texts = np.datetime_as_string(times.astype("datetime64[ms]")).tolist()
     return [text.replace("T", " ").removesuffix(".000") for text in texts]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from edgetide.core.compiled import Array
 from edgetide.jobs.page.display import shown, time_texts
 
 COLUMNS = ["key", "end", "components", "largest", "vertices"]
@@ -63,7 +63,7 @@ class Line:
         self.run = 1 if windows <= most_points else -(-windows // (most_points // _KEPT_OF_A_RUN))
         self._rows = np.zeros((5, 0), np.int64)  # the run's number, then COLUMNS without the key
 
-    def extend(self, columns: Array) -> None:
+    def extend(self, columns: NDArray[np.int64]) -> None:
         runs = np.arange(self._seen, self._seen + columns.shape[1]) // self.run
         self._seen += len(runs)
         self._rows = _thinned(np.hstack([self._rows, np.vstack([runs, columns])]))
@@ -74,7 +74,7 @@ class Line:
         return {"key": shown(self._key), "end": time_texts(end)} | named
 
 
-def _thinned(rows: Array) -> Array:
+def _thinned(rows: NDArray[np.int64]) -> NDArray[np.int64]:
     starts = np.flatnonzero(np.diff(rows[0], prepend=-1))
     lengths = np.diff(starts, append=rows.shape[1])
     kept = [starts, starts + lengths - 1]

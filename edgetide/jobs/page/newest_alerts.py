@@ -12,8 +12,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from edgetide.core.compiled import Array
 from edgetide.core.streams import SCHEMAS
 
 ROOM = 16_000_000  # about bytes of the page
@@ -52,7 +52,7 @@ def _share(needs: Iterable[int]) -> float:
     return room / len(waiting) if waiting else math.inf
 
 
-def _weights(alerts: pa.Table) -> Array:
+def _weights(alerts: pa.Table) -> NDArray[np.int64]:
     weights = _AN_ALERT + _A_LINK * pc.list_value_length(alerts["edges"]).fill_null(0).to_numpy().astype(
         np.int64
     )

@@ -34,7 +34,7 @@ def rule_options(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--control",
         metavar="PLACE",
-        help="commands that change the rules, and queries: a topic, or for a file JSON Lines",
+        help="commands that change the lists, and queries: a topic for a topic, JSON Lines for a file",
     )
 
 

@@ -9,13 +9,18 @@ from edgetide.core.engines import DYNAMIC_ENGINES
 
 def engine_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("engine")
-    group.add_argument("--engine", choices=["auto", *DYNAMIC_ENGINES], default="auto")
+    group.add_argument(
+        "--engine",
+        choices=["auto", *DYNAMIC_ENGINES],
+        default="auto",
+        help="edgetide plan compares them (default: auto)",
+    )
     group.add_argument(
         "--parallel-edges", action="store_true", help="count copies: an edge stays until its last is deleted"
     )
     group.add_argument("--memory-budget", metavar="SIZE", help="stop before the graphs pass it, such as 2GB")
     group.add_argument(
-        "--k", type=int, metavar="K", help="alert when fewer than K disjoint paths join a pair"
+        "--k", type=int, metavar="K", help="alert when fewer than K edge-disjoint paths join a watched pair"
     )
     group.add_argument(
         "--threads", type=int, metavar="N", help="for stinger and landscape (default: one a core, up to 4)"
@@ -27,7 +32,7 @@ def engine_options(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--well-formed",
         action="store_true",
-        help="promise that no present edge is inserted and no absent one deleted; drops the guard",
+        help="promise that no present edge is inserted and no absent one deleted; saves memory",
     )
     group.add_argument(
         "--tiers",

@@ -9,6 +9,7 @@ from edgetide.core.fields import KAFKA_TIME, TIME_UNITS, Fields
 
 
 def field_options(command: argparse.ArgumentParser, updates: bool) -> None:
+    """`updates` is whether a record may be a delete or a query."""
     about = "A FIELD is a name, a dotted path such as payer.id or, in a file, a column number from 1."
     add = command.add_argument_group("fields", about).add_argument
     add("--src", metavar="FIELD", help="one end of the edge (default: src, source or from)")
@@ -19,20 +20,22 @@ def field_options(command: argparse.ArgumentParser, updates: bool) -> None:
     add("--time-unit", choices=TIME_UNITS, help="of numeric times (default: by their size)")
     add("--time-format", metavar="FORMAT", help="day-first, month-first, or like '%%d.%%m.%%y %%H:%%M'")
     add("--timezone", metavar="ZONE", help="of dates that state none, like Europe/Berlin (default: UTC)")
-    add("--debezium", action="store_true", help="records are change events (default: told from the first)")
-    add(
-        "--avro-schema", metavar="FILE", help="messages are Avro; or a folder of ID.avsc, for several schemas"
-    )
-    add(
-        "--avro-prefix",
-        choices=("yes", "no"),
-        help="Confluent's five bytes (default: told from the messages)",
-    )
+    add("--debezium", action="store_true", help="records are change events (default: told from them)")
     command.set_defaults(deletes=updates)
     if updates:
         add("--op", metavar="FIELD", help="insert, delete or query (default: op)")
         add("--op-words", metavar="INSERT,DELETE[,QUERY]", type=_listed, help="your own, such as up,down")
         add("--no-time", dest="timed", action="store_false", help="take records in the order they come")
+
+
+def avro_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("Avro messages").add_argument
+    add("--avro-schema", metavar="FILE", help="their schema; or a folder of ID.avsc, for several")
+    add(
+        "--avro-prefix",
+        choices=("yes", "no"),
+        help="whether each begins with Confluent's five bytes (default: told from the first)",
+    )
 
 
 def _listed(text: str) -> tuple[str, ...]:
@@ -41,5 +44,6 @@ def _listed(text: str) -> tuple[str, ...]:
 
 def fields_of(arguments: argparse.Namespace) -> Fields:
     given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Fields)}
-    given["avro_prefix"] = arguments.avro_prefix and arguments.avro_prefix == "yes"
+    if given["avro_prefix"]:
+        given["avro_prefix"] = given["avro_prefix"] == "yes"
     return Fields(**{name: value for name, value in given.items() if value is not None})

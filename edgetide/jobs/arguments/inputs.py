@@ -1,47 +1,25 @@
-"""The command line's options for where edges come from."""
+"""The command line's options for reading a file, and for records that cannot be read."""
 
 from __future__ import annotations
 
 import argparse
 import codecs
-from typing import Any
 
-from edgetide.jobs.field_arguments import field_options
-
-TOPIC_URL = "kafka://HOST:PORT/TOPIC"
 FILES_ONLY = ("delimiter", "header")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "blanks": " ", "space": " "}
 
 
-class _Inputs(argparse.Action):
-    """`inputs` is all of them, and `input` the first."""
-
-    def __call__(self, _: Any, arguments: argparse.Namespace, values: Any, __: Any = None) -> None:
-        arguments.inputs, arguments.input = values, values[0]
-
-
-def input_options(command: argparse.ArgumentParser, updates: bool) -> None:
-    about = f"files or folders (text, JSON Lines, Parquet or Arrow, compressed or not), -, or {TOPIC_URL}"
-    command.add_argument("input", metavar="INPUT", nargs="+", action=_Inputs, help=about)
-    _reading_options(command, updates)
-
-
-def send_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("input", metavar="FILE", nargs="+", action=_Inputs, help="files, folders or -")
-    command.add_argument("url", metavar=TOPIC_URL)
-    _reading_options(command, updates=True)
-
-
-def _reading_options(command: argparse.ArgumentParser, updates: bool) -> None:
-    field_options(command, updates)
-    add = command.add_argument_group(
-        "text files", "Each is told from the content, unless it is given."
-    ).add_argument
+def text_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("text files", "Each is told from the content, unless it is given.")
+    add = group.add_argument
     add("--encoding", type=_encoding, metavar="NAME", help="such as cp1252 (default: UTF-8 or UTF-16)")
     add("--delimiter", type=_delimiter, metavar="SIGN", help="one sign, tab, or blanks")
     add(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first full row names the columns"
     )
+
+
+def tolerance_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("bad records", "They are rejects, and the run fails if most are.")
     add = group.add_mutually_exclusive_group().add_argument
     add("--strict", dest="tolerance", action="store_const", const="none", help="stop at the first")

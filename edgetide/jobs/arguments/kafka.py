@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import argparse
 import os
+from functools import partial
+
+from edgetide.jobs.arguments.whole_numbers import between
 
 KAFKA_ONLY = (
     *("bounded", "lateness", "idle_timeout", "close_by_clock", "max_drift", "skip_deleted"),
@@ -16,12 +19,6 @@ def is_flink_run() -> bool:
     return "PYFLINK_GATEWAY_PORT" in os.environ
 
 
-def between(low: int, high: int, text: str) -> int:
-    if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-    return int(text)
-
-
 def client_option(command: argparse._ActionsContainer) -> None:
     command.add_argument(
         "--kafka-config",
@@ -30,27 +27,26 @@ def client_option(command: argparse._ActionsContainer) -> None:
     )
 
 
-def kafka_options(command: argparse.ArgumentParser) -> None:
+def topic_options(command: argparse.ArgumentParser) -> None:
     client_option(group := command.add_argument_group("Kafka input"))
     add = group.add_argument
+    add_duration = partial(add, metavar="DURATION")
     add("--bounded", action="store_true", help="stop at what is now the end of the topic")
-    add("--lateness", metavar="DURATION", help="disorder to wait for in a partition (default: 0s)")
-    add("--idle-timeout", metavar="DURATION", help="stop waiting for a quiet partition (default: 10s)")
+    add_duration("--lateness", help="disorder to wait for in a partition (default: 0s)")
+    add_duration("--idle-timeout", help="stop waiting for a partition that is quiet this long (default: 10s)")
     add("--close-by-clock", action="store_true", help="keep closing windows while the topic is quiet")
-    add(
-        "--max-drift",
-        metavar="DURATION",
-        help="pause a partition this far ahead (default: the window, or 1m)",
-    )
+    add_duration("--max-drift", help="pause a partition this far ahead (default: the window, or 1m)")
     add("--skip-deleted", action="store_true", help="go on when retention has deleted unread records")
 
-    add = command.add_argument_group("Flink").add_argument
+
+def flink_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("Flink", "A job on a topic is a Flink job.").add_argument
     add(
         "--cluster", metavar="HOST:PORT", help="submit the job there, and print its id (default: run it here)"
     )
     add(
         "--parallelism",
-        type=lambda text: between(1, 32_768, text),
+        type=between(1, 32_768),
         metavar="N",
         help="subtasks (default: 1; here with --key, one a core, up to 4)",
     )

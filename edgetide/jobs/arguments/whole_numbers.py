@@ -1,0 +1,19 @@
+"""Whole numbers within bounds, as the type of an option."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable
+
+
+def between(low: int, high: int) -> Callable[[str], int]:
+    """It also reads 1,000,000 and 1_000_000."""
+
+    def read(text: str) -> int:
+        match = re.fullmatch("[0-9]{1,30}|[0-9]{1,3}(?:[,_][0-9]{3}){1,9}", text)
+        if not (match and low <= (number := int(re.sub("[,_]", "", text))) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return number
+
+    return read

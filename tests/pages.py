@@ -41,7 +41,7 @@ def results(folder, alerts=(), *tables, file_format="arrow"):
     sink.write(Result.of("alerts", list(alerts)))
     for table in tables or [summaries([1, 3, 2], [2, 5, 4])]:
         sink.write(Result("summaries", table))
-        sink.flush(final=True)
+        sink.close(failed=False)
     return folder
 
 

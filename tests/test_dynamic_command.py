@@ -155,7 +155,17 @@ def test_plan(options, advice, cli):
     assert (run.status, advice in run.out) == (0, True)
 
 
-@pytest.mark.parametrize("options", [[], ["--rate", 5], ["--edges", 46], ["--edges", "many"]])
+@pytest.mark.parametrize(
+    "options",
+    [
+        [],
+        ["--rate", 5],
+        ["--edges", 46],
+        ["--edges", "many"],
+        ["--edges", "1,5"],
+        ["--edges", 5, "--window", "1h", "--k", 2],
+    ],
+)
 def test_a_plan_that_makes_no_sense_is_refused(options, cli):
     run = cli("plan", "--vertices", 10, *options)
     assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1)

@@ -8,6 +8,7 @@ import pytest
 from edge_reading import read
 
 from edgetide.connectors.files import text_lines
+from edgetide.connectors.files.input_file import InputFile
 from edgetide.core.errors import EdgetideError, UsageError
 
 CLEAN = "src,dst,time\n007,Zoë,1\nNA,7,2\n"
@@ -263,5 +264,6 @@ def test_lines_are_the_same_wherever_the_blocks_are_cut(seed, write, monkeypatch
     rng = random.Random(seed)
     text = "x" + "".join(rng.choices("aé😀\r\n", k=200)) + rng.choice(["", "\r", "\n"])
     monkeypatch.setattr(text_lines, "BLOCK", rng.randint(1, 9))
-    blocks = text_lines.read_blocks(str(write(text.encode(rng.choice(["utf-8", "utf-16", "utf-32"])))))
-    assert b"".join(blocks).decode() == "".join(f"{line}\n" for line in text.splitlines())
+    file = InputFile(str(write(text.encode(rng.choice(["utf-8", "utf-16", "utf-32"])))))
+    lines = text_lines.whole_text(file, None).data.decode()
+    assert lines == "".join(f"{line}\n" for line in text.splitlines())

@@ -102,7 +102,7 @@ def test_a_storm_of_one_kind_leaves_the_newest_of_each_kind(seed, tmp_path, monk
     sink, shuffled = FolderSink(tmp_path, "arrow"), rng.sample(alerts, len(alerts))
     for start in range(0, len(alerts), 50):
         sink.write(Result.of("alerts", shuffled[start : start + 50]))
-        sink.flush(final=True)
+        sink.close(failed=False)
     data = contents(tmp_path, Scope())
     kept = Counter(entry["kind"] for entry in data["alerts"])
     newest = [row["id"] for kind, n in kept.items() for row in [a for a in alerts if a["kind"] == kind][-n:]]

@@ -116,7 +116,7 @@ def test_a_control_file_with_keys(cli, write, tmp_path):
 BAD_COMMANDS = {
     "{": "one JSON object",
     "[" * 100_000: "one JSON object",
-    '{"op": "watch", "src": "a", "dst": "b", "time": 1e99999999999999999999}': "one JSON object",
+    '{"op": "watch", "src": "a", "dst": "b", "time": 1e99999999999999999999}': "time is not",
     '{"op": "drop"}': "op must be one of",
     '{"op": ["flag"]}': "op must be one of",
     '{"op": "watch", "src": "a"}': "dst is missing",
@@ -229,3 +229,13 @@ def test_ids_stay_text_on_a_terminal():
         lines += [readable(stream, row) for row in json_rows(Result.of(stream, rows).table)]
     assert all(line.isprintable() and line.count(r"\x1b]0;{other}\x07=1+1") >= 2 for line in lines)
     assert any("1-1 into 1-2, 3 vertices" in line for line in lines)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
+def test_commands_and_json_lists_may_share_the_edges_code_page(encoding, cli, write):
+    edges = write("src,dst,time\nzoë,rené,0\nrené,ann,0\n".encode("cp1252"))
+    control = write('{"op": "watch", "src": "zoë", "dst": "ann"}\n'.encode(encoding))
+    watch = write('{"src": "rené", "dst": "ann"}\n'.encode(encoding))
+    options = ["--encoding", "cp1252", "--control", control, "--watch", watch, "--emit", "answers"]
+    rows = cli("window", edges, "--window", "1s", *options).rows
+    assert {row["src"] for row in rows if row["connected"]} == {"zoë", "rené"}

@@ -13,7 +13,7 @@ LIST_MODULES = """
 import json, sys
 from edgetide.jobs.cli import main
 try:
-    main(sys.argv[1:])
+    main()
 finally:
     print(json.dumps(list(sys.modules)))
 """

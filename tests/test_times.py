@@ -19,8 +19,9 @@ from time_cases import (
 
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
+from edgetide.core.time_columns import column_times, parse_times
 from edgetide.core.time_doubts import DateOrder, refuse_packed_dates
-from edgetide.core.times import UNREADABLE, column_times, from_datetime, parse_time, parse_times
+from edgetide.core.times import UNREADABLE, from_datetime, parse_time
 
 
 def texts(*values):

@@ -174,3 +174,20 @@ def test_a_closed_pipe_ends_the_job_quietly(write):
         job.stdout.close()
         assert "Error" not in job.stderr.read()
     assert job.returncode == 141
+
+
+def test_a_run_that_fails_before_any_result_leaves_its_folder_to_the_next(cli, write, tmp_path):
+    edges = write("src,dst,time\nzoë,rené,0\nrené,ann,0\n".encode("cp1252"))
+    call = ["window", edges, "--window", "1s", "--out", tmp_path / "out"]
+    assert "--encoding cp1252" in cli(*call).err
+    assert "holds no results" in cli("report", tmp_path / "out").err
+    assert cli(*call, "--encoding", "cp1252").rows[0]["largest"] == 3
+
+
+def test_a_full_disk_under_standard_output_is_one_error(write):
+    call = [*EDGETIDE, "window", write("src,dst,time\na,b,0\n"), "--window", "1s"]
+    with open("/dev/full", "w") as full:
+        buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+        done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE, text=True, env=buffered)
+    assert done.returncode == 1
+    assert done.stderr.endswith("error: cannot write to standard output: No space left on device\n")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import json
+import re
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
+from edgetide.connectors.json_values import Integer, parse_object
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.limits import LONGEST_ID
@@ -45,13 +45,12 @@ class ControlReader:
         if value is None:
             return stamp if fields.timed else None
         if not fields.timed:
-            if type(value) is not int or not 0 <= value < 2**60:
+            if not (isinstance(value, Integer) and re.fullmatch("[0-9]{1,18}", value)):
                 raise UsageError("the records have no time, so time must be a number of rows")
-            return value
+            return int(value)
         for time_format in (fields.time_format, None):
-            if (
-                time := parse_time(str(value), fields.time_unit, time_format, fields.timezone)[0]
-            ) != UNREADABLE:
+            time, _ = parse_time(str(value), fields.time_unit, time_format, fields.timezone)
+            if time != UNREADABLE:
                 return time
         raise UsageError("time is not a number or a date")
 
@@ -60,18 +59,12 @@ def _json_object(raw: bytes) -> dict[str, Any]:
     if len(raw) > LONGEST_COMMAND:
         raise UsageError(f"a command is at most {LONGEST_COMMAND:,} bytes")
     try:
-        message = json.loads(raw.decode("utf-8-sig"), parse_float=Decimal, object_pairs_hook=_distinct)
-    except UsageError:
-        raise
-    except (ValueError, RecursionError, ArithmeticError):
-        message = None
-    if not isinstance(message, dict):
-        raise UsageError("a command is one JSON object in UTF-8")
-    return message
-
-
-def _distinct(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(message := dict(items)) < len(items):
+        members = parse_object(raw)
+    except ValueError as fault:
+        raise UsageError(f"a command is one JSON object, and this {fault}") from None
+    if members is None:
+        raise UsageError("a command is one JSON object, and this is null")
+    if len(message := dict(members)) < len(members):
         raise UsageError("a field is given twice")
     return message
 
@@ -80,6 +73,6 @@ def _id(message: dict[str, Any], name: str) -> str:
     if (value := message.get(name)) in (None, ""):
         raise UsageError(f"{name} is missing")
     text = str(value).encode(errors="replace")
-    if type(value) not in (str, int) or text.decode() != str(value) or len(text) > LONGEST_ID:
+    if type(value) not in (str, Integer) or text.decode() != value or len(text) > LONGEST_ID:
         raise UsageError(f"{name} must be an integer, or valid text of at most {LONGEST_ID:,} bytes")
     return str(value)

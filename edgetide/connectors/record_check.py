@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from edgetide.core.columns import OP_ADVICE, TEXT, op_codes, plain_array
 from edgetide.core.fields import Fields
 from edgetide.core.limits import LONGEST_ID
-from edgetide.core.times import UNREADABLE, column_times, time_fault
+from edgetide.core.time_columns import column_times
+from edgetide.core.times import UNREADABLE, time_fault
 
 Mask = NDArray[np.bool_]
 _SHOWN = 60  # characters of a value in a reject's detail

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from edgetide.connectors.encoding import json_lines, json_rows, messages, write_file
 from edgetide.connectors.kafka import Producer, Topic
-from edgetide.connectors.terminal import readable
+from edgetide.connectors.terminal import readable, stdout_errors
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.streams import SCHEMA_VERSION, SCHEMAS, Result
 
@@ -27,8 +27,11 @@ _PART_BYTES = 64 << 20
 class Sink(Protocol):
     def write(self, result: Result) -> None: ...
 
-    def flush(self, final: bool) -> None:
-        """Called now and then while the job runs, and once with `final` when it ends."""
+    def flush(self) -> None:
+        """Called now and then while the job runs."""
+
+    def close(self, failed: bool) -> None:
+        """What was written is kept, even if the job failed."""
 
 
 def output_format(out: str | Topic, wanted: str | None) -> str:
@@ -67,14 +70,18 @@ class ConsoleSink:
     def write(self, result: Result) -> None:
         if result.stream != self.stream or not len(result.table):
             return
-        if self._for_people:
-            tqdm.write("\n".join(readable(self.stream, row) for row in json_rows(result.table)))
-        else:
-            print("\n".join(json_lines(result.table)))
-        sys.stdout.flush()
+        with stdout_errors():
+            if self._for_people:
+                tqdm.write("\n".join(readable(self.stream, row) for row in json_rows(result.table)))
+            else:
+                print("\n".join(json_lines(result.table)))
+            sys.stdout.flush()
 
-    def flush(self, final: bool) -> None:
+    def flush(self) -> None:
         """Every write is flushed already."""
+
+    def close(self, failed: bool) -> None:
+        """Standard output stays open."""
 
 
 class FolderSink:
@@ -99,12 +106,20 @@ class FolderSink:
             self._held[result.stream].append(result.table)
             self._bytes += result.table.nbytes
 
-    def flush(self, final: bool) -> None:
-        if not (final or self._bytes > _PART_BYTES or time.monotonic() - self._flushed > _PART_SECONDS):
-            return
+    def flush(self) -> None:
+        if self._bytes > _PART_BYTES or time.monotonic() - self._flushed > _PART_SECONDS:
+            self._write_held(even_empty=False)
+
+    def close(self, failed: bool) -> None:
+        """A stream with no rows gets a part, so that readers find its schema.
+
+        After a failure it gets none: the folder must not look finished, or refuse the next try for nothing.
+        """
+        self._write_held(even_empty=not failed)
+
+    def _write_held(self, even_empty: bool) -> None:
         for stream, tables in self._held.items():
-            # A stream with no rows still gets a part, so that readers find its schema.
-            if tables or (final and not self._parts[stream]):
+            if tables or (even_empty and not self._parts[stream]):
                 self._write_part(stream, pa.concat_tables([SCHEMAS[stream].empty_table(), *tables]))
                 tables.clear()
         self._bytes, self._flushed = 0, time.monotonic()
@@ -138,7 +153,9 @@ class TopicSink:
         for message in messages(result.table, self._format):
             self._producer.send(self._topics[result.stream], message, key, headers)
 
-    def flush(self, final: bool) -> None:
-        if final:
-            self._producer.close()
+    def flush(self) -> None:
+        self._producer.check()
+
+    def close(self, failed: bool) -> None:
+        self._producer.close()
         self._producer.check()

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from edgetide.core.errors import EdgetideError
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -20,6 +25,23 @@ def say(message: str) -> None:
     from tqdm import tqdm  # here, since --help has no use for it
 
     tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def stdout_errors() -> Iterator[None]:
+    """A reader that has gone stays a BrokenPipeError, which deserves no message."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard_stdout()
+        raise EdgetideError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def discard_stdout() -> None:
+    """Or Python tries what is still buffered as it exits, and complains."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def progress_bar(label: str, total: int | None, unit: str) -> tqdm:

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from edgetide.core.engines import OPS
 from edgetide.core.errors import UsageError
 from edgetide.core.fields import OP_WORDS
-from edgetide.core.times import EARLIEST, LATEST, column_times, from_datetime
+from edgetide.core.time_columns import column_times
+from edgetide.core.times import EARLIEST, LATEST, from_datetime
 
 TEXT, _INT64 = pa.large_string(), pa.int64()
 _LONG_RUN = 2048  # rows; a slice costs about as much as taking half of them one by one

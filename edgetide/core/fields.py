@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from edgetide.core.engines import OPS
 from edgetide.core.errors import UsageError
 from edgetide.core.time_formats import patterns, reads_numbers
 from edgetide.core.time_zones import zone_named
@@ -19,9 +20,10 @@ USUAL_NAMES = {
 }
 """What a role's field may be called, in any case, when the user names none. The first is the default."""
 
-_OPS = ("insert", "delete", "query")
-OP_WORDS = dict(zip((*_OPS, "+", "-", "?"), _OPS * 2, strict=True))
+OP_WORDS = dict(zip((*OPS, "+", "-", "?"), OPS * 2, strict=True))
 """The op that each word means. Words are compared with their ASCII letters in lower case."""
+LIKE_OPS = {*OP_WORDS, "add", "added", "remove", "removed", "del", "deleted", "create", "up", "down"}
+"""More than the ops that are accepted: a field of these is chosen, and its rows are rejected by name."""
 
 KAFKA_TIME = "kafka:timestamp"
 """As the time field: the Kafka record's own timestamp."""
@@ -96,7 +98,7 @@ class Fields:
         """OP_WORDS, with the user's own."""
         own = [
             (word.strip().encode(errors="replace").lower().decode(), op)
-            for words, op in zip(self.op_words, _OPS, strict=False)
+            for words, op in zip(self.op_words, OPS, strict=False)
             for word in words.split("/")
         ]
         meanings = dict(own)

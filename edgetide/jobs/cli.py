@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import logging
-import os
 import signal
 import sys
 from argparse import Namespace
@@ -14,11 +13,11 @@ from typing import NoReturn
 
 from edgetide.connectors.extras import require
 from edgetide.connectors.stop_signals import STOP_SIGNALS
-from edgetide.connectors.terminal import say
+from edgetide.connectors.terminal import discard_stdout, say
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.jobs.arguments.commands import parse
 from edgetide.jobs.arguments.fields import fields_of
-from edgetide.jobs.no_pandas import without_pandas
+from edgetide.jobs.start_up import never_collected, without_pandas
 
 
 class _Notices(logging.Handler):
@@ -29,6 +28,7 @@ class _Notices(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status. With `argv`, it is a call within some other program."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.signal(number, _stop)
     logging.getLogger("edgetide").addHandler(notices := _Notices())
     try:
-        _run(parse(sys.argv[1:] if argv is None else argv))
+        _run(parse(sys.argv[1:] if argv is None else argv), owns_process=argv is None)
     except EdgetideError as error:
         say(f"error: {error}")
         return 2 if isinstance(error, UsageError) else 1
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        discard_stdout()
         return 128 + signal.SIGPIPE
     finally:
         logging.getLogger("edgetide").removeHandler(notices)
@@ -63,13 +63,10 @@ def _stop(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
-def _run(arguments: Namespace) -> None:
+def _run(arguments: Namespace, owns_process: bool) -> None:
     match arguments.command:
         case "window" | "dynamic":
-            from edgetide.jobs import job_commands
-
-            with nullcontext() if "://" in arguments.inputs[0] else without_pandas():
-                getattr(job_commands, arguments.command)(arguments, fields_of(arguments))
+            _job(arguments, owns_process)
         case "plan":
             from edgetide.jobs.plan import plan
 
@@ -98,6 +95,14 @@ def _run(arguments: Namespace) -> None:
             from edgetide.jobs.doctor import doctor
 
             doctor()
+
+
+def _job(arguments: Namespace, owns_process: bool) -> None:
+    fields, is_on_file = fields_of(arguments), "://" not in arguments.inputs[0]
+    with never_collected() if owns_process else nullcontext():
+        from edgetide.jobs.job_commands import dynamic, window
+    with without_pandas() if owns_process and is_on_file else nullcontext():
+        (window if arguments.command == "window" else dynamic)(arguments, fields)
 
 
 def _broker(port: int) -> None:

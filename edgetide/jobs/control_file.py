@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from edgetide.connectors.control import ControlReader
-from edgetide.connectors.files.input_file import display_name
-from edgetide.connectors.files.text_lines import read_blocks
+from edgetide.connectors.files.input_file import InputFile
+from edgetide.connectors.files.text_lines import whole_text
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.dynamic_run import DynamicPlan, DynamicRun
 from edgetide.core.errors import UsageError
@@ -23,11 +23,11 @@ from edgetide.jobs.report import Report
 class ControlFile:
     """One JSON object a line. A change with no time holds from the start."""
 
-    def __init__(self, path: str, reader: ControlReader) -> None:
+    def __init__(self, path: str, encoding: str | None, reader: ControlReader) -> None:
         self._commands: defaultdict[str | None, list[Command]] = defaultdict(list)
         self._rejects: list[dict[str, Any]] = []
-        name = display_name(path)
-        for number, line in enumerate(b"".join(read_blocks(path)).splitlines(), 1):
+        file = InputFile(path)
+        for number, line in enumerate(whole_text(file, encoding).data.splitlines(), 1):
             if not line.strip():
                 continue
             try:
@@ -36,13 +36,13 @@ class ControlFile:
                     raise UsageError("a query in a file needs a time")
                 self._commands[key].append(command)
             except UsageError as error:
-                place = {"file": name, "line": number}
+                place = {"file": file.name, "line": number}
                 self._rejects.append(
                     {"reason": "bad_command", "detail": str(error), "raw": raw_text(line)} | place
                 )
         if not self._commands:
             cause = "".join(f"; line {row['line']}: {row['detail']}" for row in self._rejects[:1])
-            raise UsageError(f"{name} holds no command{cause}")
+            raise UsageError(f"{file.name} holds no command{cause}")
 
     def take(self, key: str | None) -> list[Command]:
         return self._commands.pop(key, [])

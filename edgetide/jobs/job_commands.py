@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from inspect import signature
-from typing import TYPE_CHECKING
 
-from edgetide.connectors.control import ControlReader
 from edgetide.connectors.kafka import Topic
 from edgetide.connectors.mpi.launcher import find_launcher
 from edgetide.connectors.terminal import say
@@ -21,14 +17,9 @@ from edgetide.core.fields import Fields
 from edgetide.core.options import Period, WindowOptions
 from edgetide.core.window_run import WindowPlan
 from edgetide.jobs.arguments.kafka import is_flink_run
-from edgetide.jobs.control_file import ControlFile
 from edgetide.jobs.file_input import FileInput
-from edgetide.jobs.job_rules import emitted, rules_of, wanted_streams, warn_of_unseen
-from edgetide.jobs.report import Report
+from edgetide.jobs.job_rules import rules_of, wanted_streams
 from edgetide.jobs.run_job import run_job, source_of
-
-if TYPE_CHECKING:
-    from edgetide.jobs.flink_job import KafkaJob
 
 
 def window(arguments: Namespace, fields: Fields) -> None:
@@ -36,7 +27,7 @@ def window(arguments: Namespace, fields: Fields) -> None:
     if arguments.emit == "answers" and not (arguments.watch or arguments.control):
         raise UsageError("--emit answers needs --watch or --control")
     plan = WindowPlan(options, rules_of(arguments, fields), wanted_streams(arguments))
-    _run(arguments, fields, source_of(arguments, fields, dynamic=False), plan)
+    run_job(arguments, fields, source_of(arguments, fields, dynamic=False), plan)
 
 
 def dynamic(arguments: Namespace, fields: Fields) -> None:
@@ -63,28 +54,4 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
         say("no op was found, so records are inserts; --op names the field")
     if options.chosen_because:
         say(f"the engine is {options.engine}: {options.chosen_because}; --engine overrides that")
-    _run(arguments, fields if timed else replace(fields, timed=False), source, plan)
-
-
-def _run(
-    arguments: Namespace, fields: Fields, source: FileInput | KafkaJob, plan: WindowPlan | DynamicPlan
-) -> None:
-    control = None
-    if arguments.control and isinstance(source, FileInput):
-        control = ControlFile(arguments.control, ControlReader(fields, plan.rules))
-        plan = replace(plan, commands=control.take)
-
-    @contextmanager
-    def around(report: Report) -> Iterator[None]:
-        if control:
-            control.report_rejects(report)
-        try:
-            yield
-        except KeyboardInterrupt:
-            warn_of_unseen(arguments, report.tally)
-            raise
-        if control:
-            control.answer_the_rest(plan, report)
-        warn_of_unseen(arguments, report.tally)
-
-    run_job(arguments, source, plan, emitted(arguments), around)
+    run_job(arguments, fields if timed else replace(fields, timed=False), source, plan)

@@ -17,6 +17,8 @@ _FOR_WINDOWS = "it is the faster unless a window has only a few slides"
 def plan(arguments: Namespace) -> None:
     vertices, edges = arguments.vertices, _edges(arguments)
     if arguments.window:
+        if arguments.k is not None:
+            raise UsageError("--k is for a dynamic graph, and does not go with --window")
         estimates = window_estimates(vertices, edges, arguments.id_bytes)
     elif edges > (most := vertices * (vertices - 1) // 2):
         raise UsageError(f"{vertices:,} vertices have at most {most:,} edges; for a window, pass --window")

@@ -95,16 +95,18 @@ class Report:
     def _unread(self) -> Counter[str]:
         return Counter({reason: count for reason, count in self.tally.rejects.items() if reason != "late"})
 
-    def flush(self, final: bool = False) -> None:
+    def flush(self) -> None:
         for sink in self._sinks:
-            sink.flush(final)
+            sink.flush()
 
     def __enter__(self) -> Report:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, _: object, __: TracebackType | None) -> None:
-        self.flush(final=True)
-        if kind in (None, KeyboardInterrupt):
+        failed = kind not in (None, KeyboardInterrupt)
+        for sink in self._sinks:
+            sink.close(failed)
+        if not failed:
             unseen = self.tally.rejects.total() > self._shown and not self._rejects_kept
             say(closing_line(self.tally, self._dynamic) + unseen * "; --emit rejects or --out gives them all")
         if kind is None:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import AbstractContextManager, closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from edgetide.connectors.control import ControlReader
 from edgetide.connectors.kafka import Topic
 from edgetide.connectors.kafka_config import KafkaConfig
 from edgetide.connectors.sinks import ConsoleSink, Sink, open_sink
@@ -16,48 +18,16 @@ from edgetide.core.fields import Fields
 from edgetide.core.window_run import WindowPlan
 from edgetide.jobs.arguments.inputs import FILES_ONLY
 from edgetide.jobs.arguments.kafka import KAFKA_ONLY
+from edgetide.jobs.control_file import ControlFile
 from edgetide.jobs.engine_sizes import check_stream
 from edgetide.jobs.file_input import FileInput
+from edgetide.jobs.job_rules import emitted, warn_of_unseen
 from edgetide.jobs.replay import replay_updates, replay_windows
 from edgetide.jobs.report import Report
 from edgetide.jobs.topic_options import topic_job
 
 if TYPE_CHECKING:
     from edgetide.jobs.flink_job import KafkaJob
-
-
-def run_job(
-    arguments: Namespace,
-    source: FileInput | KafkaJob,
-    plan: WindowPlan | DynamicPlan,
-    emit: str,
-    around: Callable[[Report], AbstractContextManager[None]],
-) -> None:
-    stream = source.files.widest_stream if isinstance(source, FileInput) else None
-    if isinstance(plan, DynamicPlan):
-        check_stream(stream, plan.options)
-    if not isinstance(source, FileInput) and source.deployment.is_submitted:
-        from edgetide.jobs.submit import submit
-
-        return submit(source, plan)
-    sinks: list[Sink] = [ConsoleSink(emit)]
-    if (out := arguments.out) and (isinstance(source, FileInput) or not source.out):
-        place = Topic.parse(out, KafkaConfig.of(arguments.kafka_config)) if Topic.is_url(out) else out
-        sinks.insert(0, open_sink(place, arguments.format))
-    report = Report(sinks, "rejects" in plan.streams, isinstance(plan, DynamicPlan), arguments.tolerance)
-    with report, around(report):
-        if not isinstance(source, FileInput):
-            from edgetide.jobs.embedded_job import run_embedded
-
-            with closing(run_embedded(source, plan, report, emit)) as steps:
-                for _ in steps:
-                    pass
-            return
-        with source.read(report) as records:
-            if isinstance(plan, WindowPlan):
-                replay_windows(records, plan, report)
-            elif records.rows:
-                replay_updates(records, plan, report, stream)
 
 
 def source_of(arguments: Namespace, fields: Fields, dynamic: bool) -> FileInput | KafkaJob:
@@ -74,3 +44,59 @@ def source_of(arguments: Namespace, fields: Fields, dynamic: bool) -> FileInput 
                 f"--{name.replace('_', '-')} is for Kafka input; a file is sorted and read to its end"
             )
     return FileInput.of(arguments, fields, "updates" if dynamic else "edges")
+
+
+def run_job(
+    arguments: Namespace, fields: Fields, source: FileInput | KafkaJob, plan: WindowPlan | DynamicPlan
+) -> None:
+    if isinstance(source, FileInput):
+        _replay(arguments, fields, source, plan)
+    elif source.deployment.is_submitted:
+        from edgetide.jobs.submit import submit
+
+        submit(source, plan)
+    else:
+        from edgetide.jobs.embedded_job import run_embedded
+
+        with (
+            _reporting(arguments, plan, None if source.out else arguments.out) as report,
+            closing(run_embedded(source, plan, report, emitted(arguments))) as steps,
+        ):
+            for _ in steps:
+                pass
+
+
+def _replay(arguments: Namespace, fields: Fields, source: FileInput, plan: WindowPlan | DynamicPlan) -> None:
+    control, stream = None, source.files.widest_stream
+    if arguments.control:
+        control = ControlFile(arguments.control, arguments.encoding, ControlReader(fields, plan.rules))
+        plan = replace(plan, commands=control.take)
+    if isinstance(plan, DynamicPlan):
+        check_stream(stream, plan.options)
+    with _reporting(arguments, plan, arguments.out) as report:
+        if control:
+            control.report_rejects(report)
+        with source.read(report) as records:
+            if isinstance(plan, WindowPlan):
+                replay_windows(records, plan, report)
+            elif records.rows:
+                replay_updates(records, plan, report, stream)
+        if control:
+            control.answer_the_rest(plan, report)
+
+
+@contextmanager
+def _reporting(arguments: Namespace, plan: WindowPlan | DynamicPlan, out: str | None) -> Iterator[Report]:
+    """`out` is where this process writes every stream. It is None where Flink's own sinks do."""
+    sinks: list[Sink] = [ConsoleSink(emitted(arguments))]
+    if out:
+        place = Topic.parse(out, KafkaConfig.of(arguments.kafka_config)) if Topic.is_url(out) else out
+        sinks.insert(0, open_sink(place, arguments.format))
+    is_dynamic = isinstance(plan, DynamicPlan)
+    with Report(sinks, "rejects" in plan.streams, is_dynamic, arguments.tolerance) as report:
+        try:
+            yield report
+        except KeyboardInterrupt:  # which is how a job on a live topic ends
+            warn_of_unseen(arguments, report.tally)
+            raise
+        warn_of_unseen(arguments, report.tally)

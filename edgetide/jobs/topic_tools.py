@@ -15,7 +15,7 @@ from edgetide.connectors.encoding import json_lines, messages
 from edgetide.connectors.kafka import Consumer, Producer, Topic
 from edgetide.connectors.kafka_config import KafkaConfig
 from edgetide.connectors.sinks import ConsoleSink
-from edgetide.connectors.terminal import counted, printable, progress_bar, say
+from edgetide.connectors.terminal import counted, printable, progress_bar, say, stdout_errors
 from edgetide.core.columns import TEXT
 from edgetide.core.engines import OPS
 from edgetide.core.errors import EdgetideError
@@ -79,7 +79,8 @@ def _topic(arguments: Namespace) -> Topic:
 def tail(arguments: Namespace) -> None:
     with closing(Consumer(_topic(arguments))) as consumer:
         for value in consumer.values(arguments.bounded):
-            print("\n".join(_lines(value)), flush=True)
+            with stdout_errors():
+                print("\n".join(_lines(value)), flush=True)
 
 
 def _lines(value: bytes | None) -> Iterator[str]:

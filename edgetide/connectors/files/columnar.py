@@ -18,8 +18,16 @@ from numpy.typing import NDArray
 
 from edgetide.connectors.files.input_file import InputFile
 from edgetide.connectors.files.ipc_sizes import FILE_MARK, batch_sizes
+from edgetide.connectors.files.stored_values import (
+    is_shared,
+    shown_values,
+    too_long_rows,
+    validate,
+    widest_row,
+    with_plain_ids,
+)
 from edgetide.connectors.files.table import SAMPLE, Fault, Rows
-from edgetide.core.columns import TEXT, plain_array
+from edgetide.core.columns import plain_array
 from edgetide.core.errors import EdgetideError
 from edgetide.core.limits import LONGEST_ID
 from edgetide.core.memory import available_bytes, size_text
@@ -27,10 +35,6 @@ from edgetide.core.memory import available_bytes, size_text
 LARGEST_FILE_BATCH = 10**9
 """Bytes, once decompressed, of the columns read from an Arrow batch, or of one in a Parquet row group."""
 _ROWS, _BYTES = 1 << 17, 1 << 24  # handed on at a time
-_SHOWN = 200  # characters of a value in a reject
-
-_AS_BYTES = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary()}
-_BYTE_TYPES = (*_AS_BYTES, *_AS_BYTES.values())
 
 
 class _Columnar(ABC):
@@ -60,7 +64,7 @@ class _Columnar(ABC):
             self._samples[column] = []
             if not pa.types.is_nested(self._leaves[column][1]):
                 with suppress(EdgetideError, StopIteration):
-                    values = _shown(next(self._arrays([column], SAMPLE))[0])
+                    values = shown_values(next(self._arrays([column], SAMPLE))[0])
                     self._samples[column] = [value or "" for value in values]
         return self._samples[column]
 
@@ -71,26 +75,24 @@ class _Columnar(ABC):
             first += len(numbers)
             faults = list[Fault]()
             for column, name in enumerate(names):
-                if _is_shared(arrays[column]) and (too_long := _too_long(arrays[column])).any():
+                if is_shared(arrays[column]) and (too_long := too_long_rows(arrays[column])).any():
                     found = _origins(names, arrays, numbers, np.flatnonzero(too_long))
                     detail = f"{name} is longer than {LONGEST_ID} bytes"
                     faults += [Fault(line, "bad_id", detail, raw) for line, raw in found]
-                    arrays, numbers = (
-                        [array.filter(pa.array(~too_long)) for array in arrays],
-                        numbers[~too_long],
-                    )
+                    arrays = [array.filter(pa.array(~too_long)) for array in arrays]
+                    numbers = numbers[~too_long]
             yield Rows(list(map(plain_array, arrays)), partial(_origins, names, arrays, numbers), faults)
 
     def _arrays(self, columns: Sequence[int], most: int) -> Iterator[list[pa.Array]]:
         with self._opened() as source:
             for batch in self._batches(source, columns, most):
                 for array in batch.columns:
-                    _validate(array)
+                    validate(array)
                 arrays = [_leaf(batch, self._leaves[column][0]) for column in columns]
                 self._file.position = source.tell() if self._file.length else 0
-                step = max(1, min(most, _BYTES // max(map(_widest, arrays))))
+                step = max(1, min(most, _BYTES // max(map(widest_row, arrays))))
                 for start in range(0, len(batch), step):
-                    yield [_spelled(array[start : start + step]) for array in arrays]
+                    yield [with_plain_ids(array[start : start + step]) for array in arrays]
 
     @contextmanager
     def _opened(self) -> Iterator[IO[bytes]]:
@@ -135,7 +137,7 @@ class ParquetTable(_Columnar):
             # reading into one is five times as slow, so the first row is asked whether it has such a value.
             shared = [c.path_in_schema for c in chunks if _has_dictionary_of_bytes(c)]
             first = next(read(1, shared), None) if shared else None
-            widest = max(_widest(_leaf(first, self._leaves[c][0])) for c in columns) if first else 1
+            widest = max(widest_row(_leaf(first, self._leaves[c][0])) for c in columns) if first else 1
             rows, count = max(1, min(most, group.num_rows * _BYTES // max(1, size))), 0
             for batch in read(rows, shared if widest > 4 * _BYTES // _ROWS else []):
                 count += len(batch)
@@ -180,17 +182,6 @@ class ArrowTable(_Columnar):
         yield from islice(batches, len(sizes))
 
 
-def _validate(array: pa.Array) -> None:
-    """Arrow trusts a file's offsets. Text that is not UTF-8 is only its row's fault, and is found later."""
-    array.validate()
-    if _is_shared(array):
-        _validate(array.dictionary)
-        pa.DictionaryArray.from_arrays(array.indices, array.dictionary)  # checks the indices
-    else:
-        is_text = array.type in list(_AS_BYTES)  # an extension type may have no hash
-        (array.view(_AS_BYTES[array.type]) if is_text else array).validate(full=True)
-
-
 def _has_dictionary_of_bytes(chunk: pyarrow.parquet.ColumnChunkMetaData) -> bool:
     """Arrow cannot read a delta encoding into a dictionary."""
     kinds = {encoding.split("_")[0] for encoding in chunk.encodings}
@@ -216,58 +207,10 @@ def _leaf(batch: pa.RecordBatch, path: tuple[str, ...]) -> pa.Array:
     return array
 
 
-def _spelled(array: pa.Array) -> pa.Array:
-    """Views and UUIDs as plain text. Older pyarrow shows a UUID only as 16 bytes, so any 16 count as one."""
-    if getattr(array.type, "storage_type", array.type) != pa.binary(16):
-        return plain_array(array) if array.type == pa.string_view() else array
-    array, count = getattr(array, "storage", array), len(array)
-    digits = array.buffers()[1].slice(16 * array.offset, 16 * count).to_pybytes().hex().encode()
-    text = np.insert(np.frombuffer(digits, np.uint8).reshape(count, 32), [8, 12, 16, 20], ord("-"), axis=1)
-    spelled = pa.Array.from_buffers(pa.binary(36), count, [None, pa.py_buffer(np.ascontiguousarray(text))])
-    return pc.if_else(array.is_valid(), spelled.cast(pa.large_binary()), None)
-
-
-def _is_shared(array: pa.Array) -> bool:
-    return pa.types.is_dictionary(array.type) and array.dictionary.type in _BYTE_TYPES
-
-
-def _too_long(shared: pa.DictionaryArray) -> NDArray[np.bool_]:
-    """These rows are refused before their value is copied for each."""
-    flags = pc.greater(pc.binary_length(shared.dictionary), LONGEST_ID)
-    if not flags.true_count:
-        return np.zeros(len(shared), bool)
-    return flags.take(shared.indices).fill_null(False).to_numpy(zero_copy_only=False)
-
-
-def _widest(array: pa.Array) -> int:
-    """The most bytes that a row may take beyond what the array holds already."""
-    if _is_shared(array):
-        return min(pc.max(pc.binary_length(array.dictionary)).as_py() or 1, LONGEST_ID)
-    if array.type == pa.string_view() and len(array):  # each view is four words, the first its length
-        return int(
-            np.frombuffer(array.buffers()[1], np.int32, 4 * len(array), 16 * array.offset)[::4].max(initial=1)
-        )
-    return 1
-
-
-def _shown(array: pa.Array) -> list[str | None]:
-    if _is_shared(array):
-        array = pc.binary_slice(array.dictionary.cast(pa.large_binary()), 0, _SHOWN).take(array.indices)
-    if (array := plain_array(array)).type in _BYTE_TYPES:
-        starts = pc.binary_slice(array.cast(pa.large_binary()), 0, _SHOWN).to_pylist()
-        return [None if start is None else start.decode(errors="backslashreplace") for start in starts]
-    if pa.types.is_timestamp(array.type):  # a zone's rules may not be on this machine
-        array = array.view(pa.timestamp(array.type.unit))
-    try:
-        return array.cast(TEXT).to_pylist()
-    except (pa.ArrowException, UnicodeError):
-        return [str(array.type)] * len(array)
-
-
 def _origins(
     names: list[str], arrays: list[pa.Array], numbers: NDArray[np.int64], rows: NDArray[np.intp]
 ) -> list[tuple[int, bytes]]:
     """A row's number, and its chosen columns as JSON."""
-    values = zip(*(_shown(array.take(rows)) for array in arrays), strict=True)
+    values = zip(*(shown_values(array.take(rows)) for array in arrays), strict=True)
     texts = (json.dumps(dict(zip(names, row, strict=True)), ensure_ascii=False).encode() for row in values)
     return list(zip(numbers[rows].tolist(), texts, strict=True))

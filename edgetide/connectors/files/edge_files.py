@@ -81,14 +81,17 @@ class EdgeFiles:
             done += file.size or 0
 
     def _shared_roles(self) -> list[str]:
-        for reader in self._readers:
-            for role in reader.labels.keys() ^ self._readers[0].labels.keys():
-                having, lacking = (reader, self._readers[0])[:: 1 if role in reader.labels else -1]
+        if not self._readers:
+            return []
+        first, *others = self._readers
+        for reader in others:
+            if role := min(reader.labels.keys() ^ first.labels.keys(), default=None):
+                having, lacking = (reader, first) if role in reader.labels else (first, reader)
                 raise UsageError(
                     f"{having.name} has the {role} in {having.labels[role]}, and {lacking.name} has none; "
                     f"choose it with --{role}" + ", or pass --no-time" * (role == "time")
                 )
-        return list(self._readers[0].labels) if self._readers else []
+        return list(first.labels)
 
     def _choices(self) -> list[str]:
         alike: dict[str, list[str]] = {}
@@ -121,9 +124,8 @@ class EdgeFiles:
 
     def _rejects(self, faults: list[Fault], name: str) -> Result:
         foreign = [fault for fault in faults if _NOT_UTF8 in fault.detail]
-        if (
-            len(foreign) > 1 and not self._options.encoding
-        ):  # one such row is damage, and more are a code page
+        # One such row is damage, and more are a code page.
+        if len(foreign) > 1 and not self._options.encoding:
             raise UsageError(
                 f"{name} line {foreign[0].line} {_NOT_UTF8}: {raw_text(foreign[0].raw[:100])}; "
                 f"{_ENCODING_ADVICE}, or pass --encoding utf-8 to reject such rows"

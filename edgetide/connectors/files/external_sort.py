@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from edgetide.connectors.encoding import from_ipc
 from edgetide.connectors.files.narrow_ids import joined
+from edgetide.connectors.files.one_ahead import one_ahead
 from edgetide.connectors.files.scratch import scratch_errors
 
 RUN_BYTES = 64 << 20
@@ -78,7 +79,7 @@ class ExternalSort:
         while len(runs := self._runs) > FAN_IN:
             groups = (runs[start : start + FAN_IN] for start in range(0, len(runs), FAN_IN))
             self._runs = [self._write(self._merge(group)) for group in groups]
-        return self._ahead(self._merge(self._runs))
+        return one_ahead(self._merge(self._runs), self._worker)
 
     def by_key(self, most: int) -> Iterator[tuple[str | None, Iterator[tuple[pa.Table, bool]]]]:
         """Each key's records in batches of at most `most`, each with whether it is the key's last."""
@@ -102,12 +103,6 @@ class ExternalSort:
         if self._spilling:
             self._runs.append(self._spilling.result())
             self._spilling = None
-
-    def _ahead(self, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-        coming = self._worker.submit(next, tables, None)
-        while (table := coming.result()) is not None:
-            coming = self._worker.submit(next, tables, None)
-            yield table
 
     def _write(self, tables: Iterable[pa.Table]) -> list[_Page]:
         pages = []

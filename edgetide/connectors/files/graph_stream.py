@@ -63,7 +63,7 @@ class GraphStream:
             raise UsageError(
                 f"{self.name} is a GraphZeppelin stream, which has no time; use edgetide dynamic"
             )
-        for option in (*fields.given(), *["kinds"] * bool(fields.kinds)):
+        if option := next(iter(fields.given()), fields.kinds and "kinds"):
             raise UsageError(
                 f"{self.name} is a GraphZeppelin stream, with fixed fields; leave out --{option}"
             )

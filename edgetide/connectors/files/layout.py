@@ -8,10 +8,8 @@ from edgetide.connectors.files.column_names import is_weight, may_be_time, named
 from edgetide.connectors.files.table import Content, Table
 from edgetide.connectors.files.time_clues import are_dates, are_moments, are_ticks, is_time
 from edgetide.core.errors import UsageError
-from edgetide.core.fields import OP_WORDS, USUAL_NAMES, Fields
+from edgetide.core.fields import LIKE_OPS, USUAL_NAMES, Fields
 
-# More than the ops that are accepted: a column of these is chosen, and its rows are rejected by name.
-LIKE_OPS = {*OP_WORDS, "add", "added", "remove", "removed", "del", "deleted", "create", "up", "down"}
 _ROLES = ("src", "dst", "time", "op", "key")
 _MOST_SEARCHED = 200  # columns whose values are looked at
 

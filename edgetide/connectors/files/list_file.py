@@ -12,9 +12,9 @@ import pyarrow as pa
 from edgetide.connectors.field_choice import SAMPLED, json_samples
 from edgetide.connectors.files.dialect import BLANKS, Dialect, find_dialect
 from edgetide.connectors.files.formats import open_file
+from edgetide.connectors.files.header import LONGEST_TITLE
 from edgetide.connectors.files.readers import columnar_table
-from edgetide.connectors.files.text_lines import Block, text_blocks
-from edgetide.connectors.files.text_table import LONGEST_TITLE
+from edgetide.connectors.files.text_lines import check_list_size, whole_text
 from edgetide.connectors.json_values import read_values
 from edgetide.connectors.record_check import Mask, Refusal, check_records
 from edgetide.connectors.record_paths import routes
@@ -23,7 +23,6 @@ from edgetide.core.errors import UsageError
 from edgetide.core.fields import Fields
 from edgetide.core.limits import LONGEST_ID
 
-LARGEST_LIST = 1 << 27  # bytes
 _ROLES = ("src", "dst")
 
 Namer = Callable[[Sequence[str]], Sequence[int] | None]
@@ -46,29 +45,16 @@ class ListFile:
             raise UsageError(f"{self.name} is not text, Parquet or Arrow")
         return {"delimited": self._delimited, "json": self._json}.get(self._opened.format, self._columnar)()
 
-    def _whole(self) -> Block:
-        blocks, size = [], 0
-        for block in text_blocks(self._opened.file, self._opened.encoding, last=True):
-            blocks.append(block)
-            self._check_size(size := size + len(block.data))
-        return Block(b"".join(block.data for block in blocks), 1, sum(block.length for block in blocks))
-
-    def _check_size(self, size: int) -> None:
-        if size > LARGEST_LIST:
-            raise UsageError(f"{self.name} is larger than the limit of {LARGEST_LIST >> 20} MB for a list")
-
     def _text(self) -> str:
-        """The encoding is given for the edges, and a list that is UTF-8 need not share it."""
-        data = self._whole().data
-        for encoding in ("utf-8", self._encoding or "utf-8"):
-            try:
-                return data.decode(encoding)
-            except UnicodeDecodeError as error:
-                line = 1 + data.count(b"\n", 0, error.start)
-        raise UsageError(
-            f"{self.name} line {line} is not {self._encoding or 'UTF-8'}; "
-            "name its encoding, as in --encoding cp1252"
-        )
+        data = whole_text(self._opened.file, self._encoding).data
+        try:
+            return data.decode()
+        except UnicodeDecodeError as error:
+            line = 1 + data.count(b"\n", 0, error.start)
+            raise UsageError(
+                f"{self.name} line {line} is not {self._encoding or 'UTF-8'}; "
+                "name its encoding, as in --encoding cp1252"
+            ) from None
 
     def _delimited(self) -> Iterator[ListRow]:
         text = self._text()
@@ -76,16 +62,7 @@ class ListFile:
         if delimiter == BLANKS and self._width == 1:  # an id may hold a space
             delimiter = "\t"
         dialect = Dialect(delimiter, phrases=dialect.phrases)
-        header_line, columns = int(text.lstrip('"').startswith("sep=")), None
-        for place, (line, row) in enumerate(islice(dialect.records(text), header_line, LONGEST_TITLE)):
-            # Rows above a header are dropped, so below them a word such as "node" alone does not make one.
-            if (not place or self._width > 1 or "id" in " ".join(row).lower()) and (
-                columns := self._namer(row)
-            ):
-                header_line = line
-                break
-            if self._is_no_title(row):
-                break
+        header_line, columns = self._header(dialect, text)
         for line, row in dialect.records(text):
             if line <= header_line:
                 continue
@@ -95,6 +72,18 @@ class ListFile:
             if any(len(listed.encode()) > LONGEST_ID for listed in ids):
                 raise UsageError(f"{self.name} line {line}: an id is longer than {LONGEST_ID} bytes")
             yield ListRow(line, ids, () if columns else row[self._width :])
+
+    def _header(self, dialect: Dialect, text: str) -> tuple[int, Sequence[int] | None]:
+        """The last line above the ids, and their columns if that line names them."""
+        declarations = int(text.lstrip('"').startswith("sep="))
+        for place, (line, row) in enumerate(islice(dialect.records(text), declarations, LONGEST_TITLE)):
+            # Rows above a header are dropped, so below them a word such as "node" alone does not make one.
+            may_be_header = not place or self._width > 1 or "id" in " ".join(row).lower()
+            if may_be_header and (columns := self._namer(row)):
+                return line, columns
+            if self._is_no_title(row):
+                break
+        return declarations, None
 
     def _is_no_title(self, row: list[str]) -> bool:
         if self._width == 1:
@@ -112,13 +101,13 @@ class ListFile:
         table = columnar_table(self._opened)
         columns, first, size = self._named(table.header), 1, 0
         for arrays, _, _ in table.read(list(columns.values()), last=True):
-            self._check_size(size := size + sum(array.nbytes for array in arrays))
+            check_list_size(size := size + sum(array.nbytes for array in arrays), self.name)
             lines = first + np.arange(len(arrays[0]))
             yield from self._checked(dict(zip(columns, arrays, strict=True)), lines.tolist())
             first += len(lines)
 
     def _json(self) -> Iterator[ListRow]:
-        lines = self._whole().lines()
+        lines = whole_text(self._opened.file, self._encoding).lines()
         names = list(
             dict.fromkeys(name for s in json_samples(lines.text[:SAMPLED].to_pylist()) for name in s)
         )
@@ -141,5 +130,5 @@ class ListFile:
         return map(ListRow, lines, rows)
 
     def _refuse(self, refusals: list[Refusal], lines: list[int]) -> None:
-        for row, _, detail in refusals:
-            raise UsageError(f"{self.name} line {lines[row]}: {detail}")
+        if refusals:
+            raise UsageError(f"{self.name} line {lines[refusals[0].row]}: {refusals[0].detail}")

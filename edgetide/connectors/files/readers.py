@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ from edgetide.connectors.files.formats import Opened
 from edgetide.connectors.files.graph_stream import GraphStream
 from edgetide.connectors.files.input_file import InputFile
 from edgetide.connectors.files.layout import choose_columns, label
+from edgetide.connectors.files.one_ahead import one_ahead
 from edgetide.connectors.files.table import Batch, Content, EdgeReader, Table, TextOptions
 from edgetide.connectors.files.text_lines import first_block, text_blocks
 from edgetide.connectors.files.text_table import TextTable
@@ -38,8 +40,8 @@ def edge_reader(opened: Opened, fields: Fields, content: Content, options: TextO
         return GraphStream(file, fields, content)
     if form == "delimited":
         text = TextTable(file, encoding, options, fields, content)
-        return TableEdges(text, text.fields, content) if text.width else None
-    return TableEdges(columnar_table(opened), fields, content)
+        return TableEdges(file, text, text.fields, content) if text.width else None
+    return TableEdges(file, columnar_table(opened), fields, content)
 
 
 def columnar_table(opened: Opened) -> Table:
@@ -47,8 +49,8 @@ def columnar_table(opened: Opened) -> Table:
 
 
 class TableEdges:
-    def __init__(self, table: Table, fields: Fields, content: Content) -> None:
-        self._table, self.name, self.fields = table, table.name, fields
+    def __init__(self, file: InputFile, table: Table, fields: Fields, content: Content) -> None:
+        self._file, self._table, self.name, self.fields = file, table, table.name, fields
         self._columns = choose_columns(table, fields, content)
         self.labels = {role: label(table, column) for role, column in self._columns.items()}
         self.choices = f"{table.kind}; " + ", ".join(
@@ -65,9 +67,12 @@ class TableEdges:
         return (rows.columns[0] for rows in self._table.read([self._columns["time"]], last=False))
 
     def batches(self) -> Iterator[Batch]:
-        for columns, origins, faults in self._table.read(list(self._columns.values()), last=True):
-            checked = check_records(dict(zip(self._columns, columns, strict=True)), self.fields, self.labels)
-            yield Batch.of(checked, origins, faults)
+        """The next rows are parsed while these are checked. Not a pipe's: Ctrl-C would wait for them."""
+        rows = self._table.read(list(self._columns.values()), last=True)
+        with ThreadPoolExecutor(1) as worker:
+            for columns, origins, faults in rows if self._file.size is None else one_ahead(rows, worker):
+                by_role = dict(zip(self._columns, columns, strict=True))
+                yield Batch.of(check_records(by_role, self.fields, self.labels), origins, faults)
 
 
 def _retyping_warning(src: list[str], dst: list[str]) -> str:

@@ -19,6 +19,7 @@ from edgetide.core.errors import EdgetideError, UsageError
 BLOCK = 1 << 21
 _MOST_LINES = 1 << 17  # of a block, since each may become a reject, which takes far more room than its line
 LONGEST_LINE = 1 << 24  # bytes; above BLOCK, so that only a line that spans blocks can be too long
+LARGEST_LIST = 1 << 27  # bytes
 _SAMPLE_PIECE, _SAMPLE_BYTES = 1 << 18, 1 << 22
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
@@ -107,12 +108,31 @@ def _is_half_ascii(head: bytes, encoding: str) -> bool:
     return 2 * sum(map(str.isascii, text)) > len(text)
 
 
-def read_blocks(path: str) -> Iterator[bytes]:
-    """A text file as UTF-8, in blocks of whole lines, each ended by one newline."""
-    file = InputFile(path)
+def whole_text(file: InputFile, edge_encoding: str | None) -> Block:
+    """All of a list of ids or commands. It need not share the edges' code page, which is tried last."""
     if not (encoding := encoding_of(file.head)):
         raise UsageError(f"{file.name} is not text")
-    return (block.data for block in text_blocks(file, encoding, last=True))
+    blocks, size = [], 0
+    for block in text_blocks(file, encoding, last=True):
+        blocks.append(block)
+        check_list_size(size := size + len(block.data), file.name)
+    data = b"".join(block.data for block in blocks)
+    if edge_encoding and not edge_encoding.startswith("utf") and not _is_utf8(data):
+        data = b"".join(_as_utf8([data], edge_encoding))
+    return Block(data, 1, sum(block.length for block in blocks))
+
+
+def check_list_size(size: int, name: str) -> None:
+    if size > LARGEST_LIST:
+        raise UsageError(f"{name} is larger than the limit of {LARGEST_LIST >> 20} MB for a list")
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def first_block(file: InputFile, encoding: str, useful: str) -> Block:

@@ -62,7 +62,7 @@ def _folder_notes(folder: ResultFolder, scope: Scope) -> Iterator[str]:
     if str(scope):
         yield f"The page has only the summaries and alerts {scope}."
     if not folder.is_finished:
-        yield "The job was still running, or had been killed, so its last results are missing."
+        yield "The job was still running, or had failed or been killed, so its last results are missing."
     for stream in _STREAMS:
         if removed := folder.removed_parts(stream):
             yield f"The folder lacks the first {counted(removed, 'part')} of its {stream}."

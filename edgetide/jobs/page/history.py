@@ -31,11 +31,8 @@ class KeyCensus:
         self.table = pa.schema({"key": pa.string()} | dict.fromkeys(_FOLDS, pa.int64())).empty_table()
 
     def add(self, stream: str, rows: pa.Table) -> None:
-        ones, zeros, end = (
-            np.ones(len(rows), np.int64),
-            np.zeros(len(rows), np.int64),
-            rows["end"].cast("int64"),
-        )
+        ones, zeros = np.ones(len(rows), np.int64), np.zeros(len(rows), np.int64)
+        end = rows["end"].cast("int64")
         counts = (ones, zeros, rows["largest"]) if stream == "summaries" else (zeros, ones, zeros)
         both = pa.concat_tables(
             [self.table, pa.table([rows["key"], *counts, end, end], self.table.schema.names)]

@@ -53,9 +53,8 @@ def _share(needs: Iterable[int]) -> float:
 
 
 def _weights(alerts: pa.Table) -> NDArray[np.int64]:
-    weights = _AN_ALERT + _A_LINK * pc.list_value_length(alerts["edges"]).fill_null(0).to_numpy().astype(
-        np.int64
-    )
+    links = pc.list_value_length(alerts["edges"]).fill_null(0).to_numpy().astype(np.int64)
+    weights = _AN_ALERT + _A_LINK * links
     for name in ("key", "src", "dst"):
         weights += pc.binary_length(alerts[name]).fill_null(0).to_numpy()
     for name, extra in (("members", _AN_ID), ("path", _AN_ID + 3 * _A_LINK)):  # a hop has a time

@@ -1,0 +1,122 @@
+"""Which line of delimited text names its columns, if any does."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from edgetide.connectors.files.column_names import folded, usual_ends
+from edgetide.connectors.files.dialect import BLANKS, Dialect, usual_width
+from edgetide.connectors.files.time_clues import are_moments, is_time
+from edgetide.core.errors import UsageError
+from edgetide.core.fields import LIKE_OPS, USUAL_NAMES, Fields
+
+LONGEST_TITLE = 20  # rows that may stand above a header
+_RULE = re.compile(r"[-=+|: \t]*(---|===)[-=+|: \t]*")  # under the header of a printed table
+
+
+class Header(NamedTuple):
+    names: list[str]
+    line: int
+    next_line: int  # where rows may begin
+
+
+@dataclass(frozen=True)
+class HeaderSearch:
+    """In the file `name`, most of whose rows have `width` fields. Lines count from 1, and 0 is none."""
+
+    name: str
+    dialect: Dialect
+    width: int
+    fields: Fields
+
+    def among_rows(self, rows: dict[int, list[str]], lines: list[str], is_promised: bool) -> Header | None:
+        """`rows` are the first records by their line, and `lines` the same text uncut."""
+        if not (line := self._named_header(rows) or self._other_header(rows, is_promised)):
+            return None
+        below = {number: row for number, row in rows.items() if number > line}
+        names = _fitted(self._aligned(rows[line], lines[line - 1]), below)
+        has_rule = below and _RULE.fullmatch(lines[min(below) - 1])
+        return Header(names, line, (min(below) if has_rule else line) + 1)
+
+    def in_comments(self, above: list[str]) -> Header | None:
+        """SNAP names the columns in the last comment above the rows."""
+        comments = [(line, text) for line, text in enumerate(above, 1) if text.strip("#% \t-")]
+        line, comment = max(comments, default=(0, ""))
+        comment = comment.lstrip("#% \t")
+        for names in (self.dialect.split(comment + "\n"), re.split(r"[\s,;]+", comment.strip())):
+            ends = usual_ends(names)
+            is_known = abs(ends[0] - ends[1]) == 1 if ends else self._has_known_names(names)
+            if len(names) == self.width and is_known:
+                return Header(names, line, line + 1)
+        return None
+
+    def _has_known_names(self, row: list[str]) -> bool:
+        known = {folded(field) for field in self.fields.given().values() if not field.isdigit()}
+        known.update(*USUAL_NAMES.values())
+        return len(known.intersection(map(folded, row))) >= 2 or bool(usual_ends(row, letters=False))
+
+    def _is_value(self, field: str) -> bool:
+        return is_time(field, self.fields) or field.lower() in LIKE_OPS
+
+    def _named_header(self, rows: dict[int, list[str]]) -> int:
+        """Below rows that are full, a row of known names is more likely an edge between such words."""
+        found, full = [], 0
+        for line, row in islice(rows.items(), LONGEST_TITLE):
+            is_words = len(row) >= min(3, self.width) and 3 * sum(map(self._is_value, row)) < len(row)
+            if is_words and self._has_known_names(row):
+                found.append((len(row) != self.width, line))  # a title may say "from" and "to" as well
+            full += len(row) == self.width and all(row)
+            if full >= min(3, self.width):
+                break
+        return min(found)[1] if found else 0
+
+    def _other_header(self, rows: dict[int, list[str]], is_promised: bool) -> int:
+        """The first full row, if it is unlike those below and its words do not turn up again, as ids do."""
+        full = [
+            (line, row) for line, row in rows.items() if len(row) == self.width and sum(map(bool, row)) > 1
+        ]
+        if is_promised or not full:
+            return full[0][0] if full else 0
+        (line, row), below = full[0], [row for _, row in full[1:]]
+        words = set(filter(None, row))
+        columns = [[other[column] for other in below if other != row] for column in range(self.width)]
+        if row == list(map(str, range(self.width))):  # as pandas numbers columns that have no names
+            return line if any(are_moments(values, self.fields) for values in columns) else 0
+        if any(map(self._is_value, words)) or not all(map(words.isdisjoint, columns)):
+            return 0
+        unlike = [self._is_unlike(name, values) for name, values in zip(row, columns, strict=True)]
+        if (any if self.width > 2 else all)(unlike):
+            return line
+        if self.width > 2 and not any(map(_has_digit, words)):
+            raise UsageError(
+                f"{self.name}: is line {line}, {' | '.join(row)[:120]}, a header? "
+                "Pass --header or --no-header"
+            )
+        return 0
+
+    def _is_unlike(self, name: str, values: list[str]) -> bool:
+        if name and 2 * sum(map(self._is_value, values)) > len(values):
+            return True
+        return bool(name and values) and not _has_digit(name) and all(map(_has_digit, values))
+
+    def _aligned(self, names: list[str], line: str) -> list[str]:
+        """Among blanks, a name may have a space in it, and "date time" may head what is one field."""
+        if self.dialect.delimiter != BLANKS or len(names) <= self.width:
+            return names
+        line = re.sub(r"(?i)\bdate\s+(time)\b", r"\1", line.strip())
+        ways = line.split(), re.split(r"\s{2,}|\t", line)
+        return next((way for way in ways if len(way) == self.width), names)
+
+
+def _fitted(header: list[str], below: dict[int, list[str]]) -> list[str]:
+    """Some programs end each row with a delimiter, but not the header, or the other way round."""
+    width = usual_width(below, 2)[0]
+    beyond = [header[width:], *(row[len(header) :] for row in below.values() if len(row) == width)]
+    return (header + [""] * width)[:width] if width and not any(map(any, beyond)) else header
+
+
+def _has_digit(text: str) -> bool:
+    return bool(re.search("[0-9]", text))

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from edgetide.core import id_table
+from edgetide.core import id_keys
 from edgetide.core.id_table import IdTable
 
 AWKWARD = [
@@ -50,13 +50,13 @@ def test_it_equals_a_dict_through_growth_and_reuse(seed):
 
 
 def test_ids_whose_hashes_collide_stay_apart(monkeypatch):
-    real = id_table._text_keys
+    real = id_keys._text_keys
 
     def colliding(offsets, seed, keys):
         real(offsets, seed, keys)
         keys.hashes[:] = 12345
 
-    monkeypatch.setattr(id_table, "_text_keys", colliding)
+    monkeypatch.setattr(id_keys, "_text_keys", colliding)
     ids = [f"{'a' * at}b{'a' * (40 - at)}" for at in range(41)] + AWKWARD
     assert IdTable().assign(text(ids * 2)).tolist() == list(range(len(ids))) * 2
 

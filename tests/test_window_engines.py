@@ -8,19 +8,14 @@ import numpy as np
 import pytest
 
 from edgetide import WindowedGraph
-from edgetide.core.rollback import engine as rollback
 from edgetide.core.window_engines import WINDOW_ENGINES, Pane, window_engine
 
 SPELLINGS = [int, str, lambda n: f"v{n}", lambda n: f"account-number-{n}", lambda n: f"0{n}"]
 
 
-@pytest.fixture(params=[*WINDOW_ENGINES, "rollback in layers"])
-def engine(request, monkeypatch):
-    """Few panes here are large enough to turn `rollback` to layers, unless it is told so."""
-    name, _, form = request.param.partition(" ")
-    if form:
-        monkeypatch.setattr(rollback, "LARGE_PANE", 1)
-    return name
+@pytest.fixture(params=WINDOW_ENGINES)
+def engine(request):
+    return request.param
 
 
 def assert_same(windows, expected, rng, ids):

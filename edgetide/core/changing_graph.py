@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.budget import Account, Budget
-from edgetide.core.columns import TEXT
+from edgetide.core.columns import TEXT, Ids
 from edgetide.core.compiled import Array, grown
 from edgetide.core.cuts import edge_connectivity, pair_cuts
 from edgetide.core.dynamic_options import DynamicOptions
@@ -18,7 +18,7 @@ from edgetide.core.edge_copies import EdgeCopies
 from edgetide.core.engines import INSERT, QUERY, Applied, DynamicEngine, Host, dynamic_engine
 from edgetide.core.errors import EdgetideError, UsageError
 from edgetide.core.id_table import IdTable
-from edgetide.core.named_graph import Ids, NamedGraph, Route, both
+from edgetide.core.named_graph import NamedGraph, Route, both
 from edgetide.core.segments import SEGMENT_BYTES, edges_in, facts_of, segment
 from edgetide.core.tally import Tally
 

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +19,9 @@ from edgetide.core.fields import OP_WORDS
 from edgetide.core.time_columns import column_times
 from edgetide.core.times import EARLIEST, LATEST, from_datetime
 
+Ids: TypeAlias = pa.Array | NDArray[Any]
+"""A checked column of ids. Two that are used together are both Arrow's, or both numpy's signed integers."""
+
 TEXT, _INT64 = pa.large_string(), pa.int64()
 _LONG_RUN = 2048  # rows; a slice costs about as much as taking half of them one by one
 _OPS_ARE = "an op is insert, delete or query"
@@ -26,15 +29,15 @@ OP_ADVICE = f"{_OPS_ARE}, or one of --op-words"
 
 
 class Edges(NamedTuple):
-    """Ids are int64 or large_string, never null or empty. Times are milliseconds, within range."""
+    """Ids are both numpy's int64, or both large_string with none null or empty. Times are milliseconds."""
 
-    src: pa.Array
-    dst: pa.Array
+    src: Ids
+    dst: Ids
     time: NDArray[np.int64]
 
     @classmethod
     def of(cls, src: Any, dst: Any, time: Any) -> Edges:
-        edges = cls(id_column(src, "src"), id_column(dst, "dst"), time_column(time, "time"))
+        edges = cls(*_ends(src, dst), time_column(time, "time"))
         if not len(edges.src) == len(edges.dst) == len(edges.time):
             raise UsageError(f"src, dst and time differ in length: {[len(column) for column in edges]}")
         return edges
@@ -52,10 +55,21 @@ class Edges(NamedTuple):
             return self.take(np.flatnonzero(~dropped))
         gaps = [-1, *np.flatnonzero(dropped).tolist(), len(dropped)]
         src, dst, time = ([column[gap + 1 : stop] for gap, stop in pairwise(gaps)] for column in self)
-        return Edges(pa.concat_arrays(src), pa.concat_arrays(dst), np.concatenate(time))
+        joined = np.concatenate if isinstance(self.src, np.ndarray) else pa.concat_arrays
+        return Edges(joined(src), joined(dst), np.concatenate(time))
 
     def to_table(self) -> pa.Table:
         return pa.table(self._asdict())
+
+
+def _ends(src: Any, dst: Any) -> tuple[Ids, Ids]:
+    plain = _plain_integers(src, copy=True), _plain_integers(dst, copy=True)
+    if plain[0] is not None and plain[1] is not None:
+        return plain
+    a, b = id_column(src, "src"), id_column(dst, "dst")
+    if a.type == b.type:
+        return (a, b) if a.type == TEXT else (a.to_numpy(), b.to_numpy())
+    return a.cast(TEXT), b.cast(TEXT)
 
 
 def op_codes(words: pa.Array, meanings: Mapping[str, str] = OP_WORDS) -> NDArray[np.int8]:
@@ -140,6 +154,14 @@ def time_column(values: Any, name: str) -> NDArray[np.int64]:
             "in the years 1000 to 8999; numbers are milliseconds since 1970"
         )
     return times.astype(np.int64, copy=False)
+
+
+def single_time(value: Any, name: str) -> int:
+    if type(value) is int and EARLIEST <= value < LATEST:
+        return value
+    if not is_scalar(value):
+        raise UsageError(f"the {name} must be a single time")
+    return int(time_column(value, name)[0])
 
 
 def plain_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -5,19 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import accumulate, pairwise
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from edgetide.core.census import Census, ScannedCensus
-from edgetide.core.columns import TEXT
+from edgetide.core.columns import TEXT, Ids
 from edgetide.core.compiled import Array, kernel
 from edgetide.core.id_table import IdTable
 from edgetide.core.slot_set import SlotSet
-
-Ids: TypeAlias = pa.Array | Array
-"""A checked column of ids. Two that are used together are both Arrow's, or both numpy's signed integers."""
 
 
 class Route(NamedTuple):

@@ -12,9 +12,8 @@ from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from edgetide.core.columns import Edges
+from edgetide.core.columns import Edges, Ids
 from edgetide.core.compiled import Array, kernel
 from edgetide.core.options import WindowOptions
 
@@ -23,8 +22,8 @@ class WaitingPane(NamedTuple):
     first: int
     arrival: int  # unique, so that the heap never compares arrays
     last: int
-    src: pa.Array
-    dst: pa.Array
+    src: Ids
+    dst: Ids
     time: Array | None
 
 
@@ -39,34 +38,36 @@ class PaneQueue:
         """The first window that a waiting edge belongs to."""
         return self._heap[0].first if self._heap else None
 
-    def push(self, edges: Edges, first_open: int) -> None:
-        """Queue each edge for those of its windows that are open, if there are any."""
-        starts = self._starts(edges.time)
+    def push(self, edges: Edges, first_open: int) -> bool:
+        """Queue each edge for those of its windows that are open. Returns whether any misses one."""
+        options, starts, is_late = self._options, self._starts(edges.time), False
         if len(starts) > 1 and np.any(np.diff(edges.time[starts]) < 0):
             edges = edges.take(np.argsort(edges.time, kind="stable"))
             starts = self._starts(edges.time)
         for start, stop in pairwise([*starts.tolist(), len(edges.time)]):
-            time = int(edges.time[start])
-            first, last = max(self._options.first_after(time), first_open), self._options.last_with(time)
+            time = edges.time.item(start)
+            first, last = options.first_after(time), options.last_with(time)
+            if first < first_open:
+                first, is_late = first_open, True
             if first <= last:
                 src, dst = edges.src, edges.dst
                 if len(starts) > 1:
                     src, dst = src[start:stop], dst[start:stop]
                 times = edges.time[start:stop].copy() if self._keeps_times else None
                 heapq.heappush(self._heap, WaitingPane(first, next(self._arrivals), last, src, dst, times))
+        return is_late
 
     def pop(self, index: int) -> list[WaitingPane]:
         """The panes that enter with window `index`."""
-        panes = []
-        while self.first == index:
-            panes.append(heapq.heappop(self._heap))
+        panes, heap = [], self._heap
+        while heap and heap[0].first == index:
+            panes.append(heapq.heappop(heap))
         return panes
 
     def _starts(self, time: Array) -> Array:
         starts = np.empty(len(time), np.int64)
         slide = self._options.slide
-        time = time.view()
-        time.flags.writeable = False  # one compiled form serves Arrow's arrays and numpy's
+        (time := time.view()).setflags(False)  # one compiled form serves read-only arrays and others
         return starts[: _run_starts(time, slide, self._options.window % slide, starts)]
 
 

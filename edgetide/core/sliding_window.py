@@ -8,10 +8,9 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.core.columns import TEXT, Edges
+from edgetide.core.columns import Edges, Ids
 from edgetide.core.compiled import Array
 from edgetide.core.engines import Counts
 from edgetide.core.evidence import PathFinder, TimedPane
@@ -23,6 +22,7 @@ from edgetide.core.times import EARLIEST
 from edgetide.core.window_engines import Pane, WindowEngine, window_engine
 
 _SHORT_PANE = 4096  # edges; up to here, copying both ends into one column costs less than a second call
+_NO_ROWS = np.zeros(0, np.intp)
 
 
 class Position(NamedTuple):
@@ -70,9 +70,12 @@ class SlidingWindow(NamedGraph):
 
     def next_index(self, wanted: int | None) -> int | None:
         """The next window that has something to report, or is the first to end at or after `wanted`."""
-        first_open, first = self.position.first_open, self._waiting.first
-        if self.position.had_edges or wanted is None:
-            return first_open if self.position.had_edges else first
+        first_open, had_edges = self.position
+        if had_edges:
+            return first_open
+        first = self._waiting.first
+        if wanted is None:
+            return first
         index = max(first_open, self.options.first_after(wanted - 1))
         return index if first is None else min(first, index)
 
@@ -81,12 +84,11 @@ class SlidingWindow(NamedGraph):
         self_loops = int(np.count_nonzero(dropped := _loops(src, dst)))
         if self._ignored:
             dropped = dropped | (self._ignored.find(src) >= 0) | (self._ignored.find(dst) >= 0)
-        late, count = np.flatnonzero(edges.time < self.horizon), int(np.count_nonzero(dropped))
-        if len(late):
+        count = int(np.count_nonzero(dropped)) if self._ignored else self_loops
+        late = _NO_ROWS
+        if self._waiting.push(edges.without(dropped) if count else edges, self.position.first_open):
+            late = np.flatnonzero(edges.time < self.horizon)
             late = late[(edges.time[late] % self.options.slide < self.options.window) & ~dropped[late]]
-        if count:
-            edges = edges.without(dropped)
-        self._waiting.push(edges, self.position.first_open)
         return Admission(late, self_loops, count - self_loops)
 
     def advance(self, watermark: int, wanted: Callable[[], int | None]) -> Iterator[tuple[int, bool]]:
@@ -94,12 +96,13 @@ class SlidingWindow(NamedGraph):
 
         Each comes with whether to report it. One that is not reported is empty, and was only `wanted`.
         """
-        while (index := self.next_index(wanted())) is not None and self.options.end(index) <= watermark:
+        first_open = self.options.first_after(watermark)
+        while (index := self.next_index(wanted())) is not None and index < first_open:
             self._slide(index)
             had_edges, self.position = self.position.had_edges, Position(index + 1, self._edges > 0)
             yield self.options.end(index), had_edges or self._edges > 0
-        first_open = max(self.position.first_open, self.options.first_after(watermark))
-        self.position = self.position._replace(first_open=first_open)
+        if first_open > self.position.first_open:
+            self.position = Position(first_open, self.position.had_edges)
 
     def summary(self) -> dict[str, int]:
         vertices, components, largest = self._counts
@@ -147,14 +150,12 @@ class SlidingWindow(NamedGraph):
             arrivals.append(TimedPane(Pane(last, src, dst), *time))
         return arrivals
 
-    def _slots(self, src: pa.Array, dst: pa.Array) -> tuple[Array, Array]:
+    def _slots(self, src: Ids, dst: Ids) -> tuple[Array, Array]:
         if len(src) > _SHORT_PANE:
             return self.ids.assign(src), self.ids.assign(dst)
         slots = self.ids.assign(both(src, dst))
         return slots[: len(src)], slots[len(src) :]
 
 
-def _loops(src: pa.Array, dst: pa.Array) -> Array:
-    if isinstance(src, pa.Int64Array) and isinstance(dst, pa.Int64Array):
-        return src.to_numpy() == dst.to_numpy()  # Arrow's own call costs more than a short pane's work
-    return pc.equal(src.cast(TEXT), dst.cast(TEXT)).to_numpy(zero_copy_only=False)
+def _loops(src: Ids, dst: Ids) -> Array:
+    return src == dst if isinstance(src, np.ndarray) else pc.equal(src, dst).to_numpy(zero_copy_only=False)

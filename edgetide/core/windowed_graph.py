@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from edgetide.core import questions
-from edgetide.core.columns import Edges, is_scalar, time_column
+from edgetide.core.columns import Edges, single_time
 from edgetide.core.errors import UsageError
 from edgetide.core.options import Duration, WindowOptions
 from edgetide.core.rules.in_process import Findings, required, rule_counts
@@ -70,11 +70,8 @@ class WindowedGraph:
         A window closes when the iteration reaches it. Of a run of empty windows, only the first comes,
         and any in which an alert that was held falls due.
         """
-        if not is_scalar(watermark):
-            raise UsageError("the watermark must be a single time")
         endless = isinstance(watermark, float) and watermark == math.inf
-        limit = END_OF_TIME if endless else int(time_column(watermark, "watermark")[0])
-        return self._closed(limit)
+        return self._closed(END_OF_TIME if endless else single_time(watermark, "watermark"))
 
     def change_rules(self, *, watch: Any = (), unwatch: Any = (), flag: Any = (), unflag: Any = ()) -> None:
         """Add and remove watched pairs and flagged ids, from the next window on."""

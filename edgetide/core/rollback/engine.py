@@ -1,46 +1,153 @@
-"""The `rollback` engine. It starts as a forest, and turns to layers at its first large pane.
+"""Windows as layers of links in one union-find: the longer that edges stay, the lower they lie.
 
-Layers take a third of the time for an edge. But they take more calls for a slide, and the work of one
-slide may reach a third of the window, so the forest keeps small panes and windows of very many slides.
+The base holds the edges that last to the end of a period of half a window. It is filled during the period
+before, in a second union-find, and is never undone. Each layer above lasts a fraction as long as the one
+beneath, and the top one for a single window.
+
+A layer has two parts. Arrivals that outlast the layer beneath lie lower, and stay until that one ends. Panes
+that leave before then lie on them. When the layer ends, only these are undone: new arrivals go in, then the
+leaving panes that last to its new end, and the others go up to the next layer.
+
+A leaving pane is kept as the links that it made, which are often far fewer than its edges. They join the
+same vertices, since whatever was joined before them stays at least as long.
+
+An edge is so joined O(log slides) times.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from edgetide.core.compiled import Array
 from edgetide.core.engines import Counts
-from edgetide.core.rollback.forest_engine import ForestEngine
-from edgetide.core.rollback.layered_engine import LayeredEngine
+from edgetide.core.rollback.leaving import NOTHING, Leaving
+from edgetide.core.rollback.rings import Rings
+from edgetide.core.rollback.undo_log import Totals, UndoableUnionFind
+from edgetide.core.second_core import side_by_side
 from edgetide.core.window_engines import Pane
 
-LARGE_PANE = 2048
-MOST_SLIDES_FOR_LAYERS = 500
+_SHRINK = 4
+_LOW = 2  # layers; they do enough work to pay for marking the giant, and for a thread
+_WORTH_A_THREAD = 1 << 15  # edges
+_WORTH_A_CALL = 1 << 13  # edges; shorter panes are copied together, and joined in one
+
+
+@dataclass
+class Layer:
+    span: int
+    until: int = 0
+    """The last window that it holds for."""
+    taken: int = 0
+    """How many of the period's arrivals are in it, or in a layer beneath."""
+    floor: Totals = (0, 0, 0)
+    """The totals beneath its leaving panes."""
+    leaving: Leaving = NOTHING
 
 
 class RollbackEngine:
     def __init__(self, whole_slides: int) -> None:
-        self._whole_slides = whole_slides
-        self._form: ForestEngine | LayeredEngine = ForestEngine(whole_slides)
+        self._period = span = max(1, (whole_slides + 1) // 2)
+        self._layers: list[Layer] = []
+        while span > 1:
+            span = (span + _SHRINK // 2) // _SHRINK
+            self._layers.append(Layer(span))
+        self._graph, self._next = UndoableUnionFind(), UndoableUnionFind()
+        self._until: int | None = None  # the period's last window
+        self._older: list[Pane] = []  # the panes of its base that will be there after it
+        self._arrivals: list[Pane] = []  # since its first window
+        self._ahead: list[Pane] = []  # the panes that wait to be joined in the next base
+        self._rings = Rings()
 
     def slide(self, index: int, arrivals: Sequence[Pane], slots: int) -> Counts:
-        if isinstance(self._form, ForestEngine) and self._suit_layers(arrivals):
-            arrivals = [*(pane for pane in self._form.panes if pane.last >= index), *arrivals]
-            self._form = LayeredEngine(self._whole_slides)
-        return self._form.slide(index, arrivals, slots)
+        self._graph.reserve(slots)
+        if self._until is None or index > self._until:
+            self._until = self._start_period(index, arrivals, slots)
+        else:
+            self._arrivals += arrivals
+            self._ahead += [pane for pane in arrivals if pane.last >= self._until + self._period]
+        depth, until = 0, self._until
+        for layer in self._layers:
+            if index > layer.until:
+                break
+            depth, until = depth + 1, layer.until
+        if depth < _LOW and sum(len(pane.src) for pane in self._ahead) >= _WORTH_A_THREAD:
+            side_by_side(lambda: self._lay(depth, index, until), lambda: self._fill_next(slots), True)
+        else:
+            self._lay(depth, index, until)
+        links, vertices, largest = self._graph.totals
+        return Counts(vertices, vertices - links, largest)
 
     def labels(self, slots: Array) -> Array:
         """A component's label is the slot of one of its members."""
-        return self._form.labels(slots)
+        return self._graph.roots(slots)
 
     def sizes(self, slots: Array) -> Array:
         """The number of vertices in each slot's component, which is 0 for an absent one."""
-        return self._form.sizes(slots)
+        roots = self.labels(slots)
+        return np.where(roots >= 0, 1 - self._graph.cells[roots].astype(np.int64), 0)
 
     def members(self, slots: Array) -> Array:
         """The slots in the components of `slots`, one component after another."""
-        return self._form.members(slots)
+        roots = self.labels(slots)
+        return self._rings.members(self._graph, roots[roots >= 0])
 
-    def _suit_layers(self, arrivals: Sequence[Pane]) -> bool:
-        is_short = self._whole_slides <= MOST_SLIDES_FOR_LAYERS
-        return is_short and any(len(pane.src) >= LARGE_PANE for pane in arrivals)
+    def _start_period(self, index: int, arrivals: Sequence[Pane], slots: int) -> int:
+        """Returns its last window. After a gap no edge is left, so it need not follow the one before."""
+        until, panes = index + self._period - 1, [*self._older, *self._arrivals, *arrivals]
+        self._ahead += [pane for pane in arrivals if pane.last >= until]
+        self._fill_next(slots)
+        self._graph, self._next = self._next, self._graph
+        self._next.clear()
+        self._older, self._arrivals = [pane for pane in panes if pane.last > until], []
+        self._ahead = [pane for pane in self._older if pane.last >= until + self._period]
+        if self._layers:
+            self._graph.mark_giant()
+            first = self._layers[0]
+            first.until, first.taken, first.floor = index - 1, 0, self._graph.totals
+            first.leaving = Leaving.of([pane for pane in panes if index <= pane.last < until])
+        return until
+
+    def _fill_next(self, slots: int) -> None:
+        self._next.reserve(slots)
+        _join(self._next, self._ahead)
+        self._ahead = []
+
+    def _lay(self, depth: int, index: int, until: int) -> None:
+        """Lay the layers from `depth` up, on those that last to window `until`."""
+        if depth == len(self._layers):
+            return
+        graph, layer = self._graph, self._layers[depth]
+        graph.undo(layer.floor)
+        arrivals, leaving = self._arrivals[layer.taken :], layer.leaving
+        if late := [pane for pane in arrivals if pane.last < until]:
+            arrivals = [pane for pane in arrivals if pane.last >= until]
+            leaving = Leaving.of(leaving.panes() + late)
+        _join(graph, arrivals)
+        for height, layer in enumerate(self._layers[depth:], depth):
+            layer.until = until = min(index + layer.span - 1, until)
+            layer.taken, layer.floor = len(self._arrivals), graph.totals
+            staying = leaving.lasting_to(until)
+            layer.leaving = _shrunk(graph, leaving, staying)
+            leaving = leaving.part(staying, leaving.lasting_to(index))
+            if height < _LOW and layer.span > 1:
+                graph.mark_giant()
+
+
+def _join(graph: UndoableUnionFind, panes: list[Pane]) -> None:
+    if len(panes) > 1 and sum(len(pane.src) for pane in panes) < len(panes) * _WORTH_A_CALL:
+        _, src, dst = zip(*panes, strict=True)
+        graph.join(np.concatenate(src), np.concatenate(dst))
+        return
+    for pane in panes:
+        graph.join(pane.src, pane.dst)
+
+
+def _shrunk(graph: UndoableUnionFind, leaving: Leaving, count: int) -> Leaving:
+    """Join the first `count` panes, and return their links."""
+    if not count:
+        return NOTHING
+    links = graph.join_runs(leaving.offsets[: count + 1], leaving.src, leaving.dst)
+    return Leaving(leaving.negated_lasts[:count], *links)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, kernel, prefetch, unsigned
-from edgetide.core.rollback.undo_log import CHILD, PARENT, UndoableUnionFind
+from edgetide.core.rollback.undo_log import BELOW, CHILD, PARENT, UndoableUnionFind
 
 
 class Rings:
@@ -17,7 +17,8 @@ class Rings:
 
     def __init__(self) -> None:
         self._cells = np.zeros(0, np.uint32)
-        self._applied: list[Array] = []
+        self._applied = np.zeros((0, 2), np.uint32)  # a copy of the log, whose own links are overwritten
+        self._count = 0
 
     def members(self, graph: UndoableUnionFind, roots: Array) -> Array:
         self._catch_up(graph)
@@ -26,30 +27,28 @@ class Rings:
         return members
 
     def _catch_up(self, graph: UndoableUnionFind) -> None:
-        self._cells, shared = grown(self._cells, len(graph.cells)), 0
-        for applied, logged in zip(self._applied, graph.log, strict=False):
-            if applied is not logged:
-                break
-            shared += 1
-        if not shared and sum(links.shape[1] for links in self._applied) * 32 > len(self._cells):
+        shared, count = graph.untouched, graph.totals[0]
+        if shared == count == self._count:
+            return
+        self._cells, self._applied = grown(self._cells, len(graph.cells)), grown(self._applied, count)
+        if not shared and self._count * 32 > len(self._cells):
             self._cells.view(np.uint8).fill(0)
         else:
-            for links in reversed(self._applied[shared:]):
-                _swap(self._cells, links, True)
-        for links in graph.log[shared:]:
-            _swap(self._cells, links, False)
-        self._applied = list(graph.log)
+            _swap(self._cells, self._applied[shared : self._count], True)
+        self._applied[shared:count] = graph.links[:BELOW, shared:].T
+        _swap(self._cells, self._applied[shared:count], False)
+        graph.untouched = self._count = count
 
 
 @kernel
 def _swap(cells: Array, links: Array, backward: bool) -> None:
-    last = links.shape[1] - 1
+    last = len(links) - 1
     for i in range(last + 1):
         ahead = min(i + AHEAD, last)
         at, ahead = unsigned(last - i if backward else i), unsigned(last - ahead if backward else ahead)
-        prefetch(cells, links[CHILD, ahead])
-        prefetch(cells, links[PARENT, ahead])
-        a, b = links[CHILD, at], links[PARENT, at]
+        prefetch(cells, links[ahead, CHILD])
+        prefetch(cells, links[ahead, PARENT])
+        a, b = links[at, CHILD], links[at, PARENT]
         cells[a], cells[b] = cells[b] ^ a ^ b, cells[a] ^ a ^ b
 
 

@@ -1,94 +1,101 @@
-"""Union-find by size that hands back the links it makes, so that the newest can be undone.
+"""Union-find by size with a log of its links, so that the newest can be undone.
 
 A cell is `parent + 1` for a child, and minus the number of descendants for a root. An array of zeros is
 therefore a graph of absent vertices. No path is compressed, and none is longer than log2 n.
 
-Links are a uint32 array with a column for each, and the rows below.
+The log is a uint32 array with a column for each link, and the rows below.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
+from edgetide.core.huge_pages import huge_grown
 
 CHILD, PARENT, BELOW = range(3)
 """Two roots that were joined, and the child's number of descendants."""
 
+Totals = tuple[int, int, int]
+"""Links, vertices, and the size of the largest component."""
+
 _BLOCK = 256  # edges that climb side by side, so that their cache misses overlap
 _STEPS = 3  # are taken without a branch; few paths are longer
-_SAMPLE = 64  # the last links of a graph all but surely reach its giant component, if it has one
+_SAMPLE = 64  # so many links of a graph all but surely reach its giant component, if it has one
 _NO_MARKS = np.zeros(0, np.uint32)
-
-
-class Totals(NamedTuple):
-    links: int = 0
-    vertices: int = 0
-    largest: int = 0
 
 
 class UndoableUnionFind:
     def __init__(self) -> None:
         self.cells = np.zeros(0, np.int32)
-        self.totals = Totals()
-        self.log: list[Array] = []
-        """The links of each `join` that made any, oldest first."""
-        self._made = np.zeros((3, 0), np.uint32)
+        self.totals: Totals = (0, 0, 0)
+        self.untouched = 0
+        """So many of the oldest links have not been undone since a reader of the log last set this."""
+        self._log = np.zeros((3, 0), np.uint32)
         self._ends = np.zeros((2, _BLOCK), np.uint32)
-        self._marks, self._giant = _NO_MARKS, 0
+        self._giant = 0
+        self._marks = [(0, _NO_MARKS)]  # each with the number of links that it rests on
+
+    @property
+    def links(self) -> Array:
+        return self._log[:, : self.totals[0]]
 
     def reserve(self, slots: int) -> None:
-        self.cells = grown(self.cells, slots)
-        if len(self._marks):
-            self._marks = grown(self._marks, len(self.cells) // 32 + 1)
+        if slots <= len(self.cells):
+            return
+        self.cells, links = huge_grown(self.cells, slots), self.links
+        self._log = np.empty((3, len(self.cells)), np.uint32)
+        self.links[:] = links
+        words = len(self.cells) // 32 + 1
+        self._marks[1:] = [(count, grown(marks, words)) for count, marks in self._marks[1:]]
 
-    def join(self, src: Array, dst: Array, is_final: bool = False) -> Array:
-        """Returns the links made. Final ones have no row BELOW, and only `clear` takes them back."""
-        if (most := min(len(src), len(self.cells))) > self._made.shape[1]:
-            self._made = np.empty((3, most + most // 8), np.uint32)
-        count, vertices, largest = _join(
-            self.cells, self._marks, self._giant, self._ends, src, dst, self._made
+    def join(self, src: Array, dst: Array) -> None:
+        self.totals = _join(
+            self.cells, self._log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst
         )
-        links = self._made[: BELOW if is_final else None, :count].copy()
-        if count:
-            before = self.totals
-            self.totals = Totals(
-                before.links + count, before.vertices + vertices, max(before.largest, largest)
-            )
-            self.log.append(links)
-        return links
+
+    def join_runs(self, offsets: Array, src: Array, dst: Array) -> tuple[Array, Array, Array]:
+        """Join the edges between the first offset and the last. Returns their links, in the same form."""
+        before, made = self.totals[0], offsets.copy()
+        self.totals = _join_runs(
+            self.cells, self._log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst, made
+        )
+        links = self._log[:BELOW, before : self.totals[0]].copy()
+        return made, links[CHILD], links[PARENT]
 
     def undo(self, totals: Totals) -> None:
         """Go back to when these were the totals."""
-        count = self.totals.links
-        while count > totals.links:
-            _undo(self.cells, links := self.log.pop())
-            count -= links.shape[1]
-        self.totals = totals
+        links = totals[0]
+        _undo(self.cells, self._log, links, self.totals[0])
+        self.totals, self.untouched = totals, min(self.untouched, links)
+        while self._marks[-1][0] > links:
+            self._marks.pop()
 
     def clear(self) -> None:
-        if self.totals.links * 32 > len(self.cells):
+        if self.totals[0] * 32 > len(self.cells):
             self.cells.view(np.uint8).fill(0)
         else:
-            for links in self.log:
-                self.cells[links[:BELOW]] = 0
-        self.totals, self.log, self._marks = Totals(), [], _NO_MARKS
+            self.cells[self.links[:BELOW]] = 0
+        self.totals, self.untouched = (0, 0, 0), 0
+        del self._marks[1:]
 
     def mark_giant(self) -> None:
-        """Give each vertex of the giant component a bit, if there is one. No link so far may be undone.
+        """Give a bit to the vertices that the links since the last marking hang from the giant component.
 
         The bits stay in a cache that the cells do not fit, and most edges need nothing else.
         """
-        if self.totals.largest * 4 < self.totals.vertices or self.totals.links * 256 <= len(self.cells):
+        (links, vertices, largest), (marked, marks) = self.totals, self._marks[-1]
+        if largest * 4 < vertices or (links - marked) * 256 <= len(self.cells):
             return
-        roots = self.roots(np.concatenate([links[PARENT, -_SAMPLE:] for links in self.log]))
-        self._giant = giant = int(roots[self.cells[roots].argmin()])
-        self._marks = np.zeros(len(self.cells) // 32 + 1, np.uint32)
-        self._marks[giant // 32] = 1 << giant % 32
-        for links in reversed(self.log):
-            _mark_children(self._marks, links)
+        if marked:
+            marks = marks.copy()
+        else:
+            roots = self.roots(self.links[PARENT, :: links // _SAMPLE + 1])
+            self._giant = giant = int(roots[self.cells[roots].argmin()])
+            marks = np.zeros(len(self.cells) // 32 + 1, np.uint32)
+            marks[giant // 32] = 1 << giant % 32
+        _mark_children(marks, self._log, marked, links)
+        self._marks.append((links, marks))
 
     def roots(self, slots: Array) -> Array:
         """-1 for an absent or unknown slot."""
@@ -152,42 +159,62 @@ def _climb(cells: Array, marks: Array, giant: int, ends: tuple[Array, Array], sr
 
 @kernel
 def _join(
-    cells: Array, marks: Array, giant: int, room: Array, src: Array, dst: Array, links: Array
-) -> tuple[int, int, int]:
-    """Returns how many links it made, how many vertices are new, and the largest size that it made."""
-    ends, made, vertices, largest = (room[0], room[1]), 0, 0, 0
+    cells: Array, log: Array, marks: Array, giant: int, room: Array, totals: Totals, src: Array, dst: Array
+) -> Totals:
+    ends, (links, vertices, largest) = (room[0], room[1]), totals
     for start in range(0, len(src), _BLOCK):
         stop = start + _BLOCK
         for i in range(_climb(cells, marks, giant, ends, src[start:stop], dst[start:stop])):
             a, b = _root(cells, ends[0][unsigned(i)]), _root(cells, ends[1][unsigned(i)])
             if a != b:
-                one, other, at = cells[a], cells[b], unsigned(made)
+                one, other, at = cells[a], cells[b], unsigned(links)
                 parent = a if one <= other else b
                 child = unsigned(a ^ b ^ parent)
                 cells[parent], cells[child] = one + other - 1, parent + 1
-                links[CHILD, at], links[PARENT, at], links[BELOW, at] = child, parent, -max(one, other)
-                made, vertices = made + 1, vertices + (one == 0) + (other == 0)
+                log[CHILD, at], log[PARENT, at], log[BELOW, at] = child, parent, -max(one, other)
+                links, vertices = links + 1, vertices + (one == 0) + (other == 0)
                 largest = max(largest, 2 - one - other)
-    return made, vertices, largest
+    return links, vertices, largest
 
 
 @kernel
-def _undo(cells: Array, links: Array) -> None:
-    for i in range(links.shape[1] - 1, -1, -1):
-        at, ahead = unsigned(i), unsigned(max(i - AHEAD, 0))
-        prefetch(cells, links[CHILD, ahead])
-        prefetch(cells, links[PARENT, ahead])
-        below = np.int64(links[BELOW, at])
-        cells[links[CHILD, at]] = -below
-        cells[links[PARENT, at]] += below + 1
+def _join_runs(
+    cells: Array,
+    log: Array,
+    marks: Array,
+    giant: int,
+    room: Array,
+    totals: Totals,
+    src: Array,
+    dst: Array,
+    offsets: Array,
+) -> Totals:
+    """The offsets of the runs of edges are replaced by those of their links."""
+    before, start, offsets[0] = totals[0], offsets[0], 0
+    for run in range(1, len(offsets)):
+        stop = offsets[run]
+        totals = _join(cells, log, marks, giant, room, totals, src[start:stop], dst[start:stop])
+        start, offsets[run] = stop, totals[0] - before
+    return totals
 
 
 @kernel
-def _mark_children(marks: Array, links: Array) -> None:
+def _undo(cells: Array, log: Array, start: int, stop: int) -> None:
+    for i in range(stop - 1, start - 1, -1):
+        at, ahead = unsigned(i), unsigned(max(i - AHEAD, start))
+        prefetch(cells, log[CHILD, ahead])
+        prefetch(cells, log[PARENT, ahead])
+        below = np.int64(log[BELOW, at])
+        cells[log[CHILD, at]] = -below
+        cells[log[PARENT, at]] += below + 1
+
+
+@kernel
+def _mark_children(marks: Array, log: Array, start: int, stop: int) -> None:
     """Newest first, since a parent gets its own parent only after all its children."""
-    for i in range(links.shape[1] - 1, -1, -1):
-        child = links[CHILD, unsigned(i)]
-        marks[unsigned(child >> 5)] |= _mark(marks, links[PARENT, unsigned(i)]) << (child & 31)
+    for i in range(stop - 1, start - 1, -1):
+        child = log[CHILD, unsigned(i)]
+        marks[unsigned(child >> 5)] |= _mark(marks, log[PARENT, unsigned(i)]) << (child & 31)
 
 
 @kernel

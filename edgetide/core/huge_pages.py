@@ -1,0 +1,41 @@
+"""Zeros for a large table that is read at random, on huge pages where Linux has them.
+
+With ordinary pages, most such reads also miss the processor's cache of addresses. Numpy's own `zeros` asks
+for huge pages only from version 2.2. Pages that are never touched still take no memory.
+"""
+
+from __future__ import annotations
+
+import mmap
+import sys
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from edgetide.core.compiled import Array
+
+_PAGE = 1 << 21  # bytes; Linux aligns a mapping of whole huge pages
+_SMALLEST = 1 << 22  # bytes; a job may have thousands of small graphs, and mappings are limited
+
+
+def huge_zeros(size: int, dtype: DTypeLike) -> Array:
+    length = size * np.dtype(dtype).itemsize
+    if length < _SMALLEST or sys.platform != "linux":
+        return np.zeros(size, dtype)
+    try:
+        mapping = mmap.mmap(-1, length + -length % _PAGE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+    except OSError as error:
+        raise MemoryError(error.strerror) from None
+    with suppress(OSError):
+        mapping.madvise(mmap.MADV_HUGEPAGE)
+    return np.ndarray(size, dtype, mapping)
+
+
+def huge_grown(array: Array, size: int) -> Array:
+    """`array`, or a zero-extended copy, with room for `size` items. Growth is geometric."""
+    if size <= len(array):
+        return array
+    larger = huge_zeros(max(size, len(array) * 3 // 2), array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return larger

@@ -42,6 +42,11 @@ def test_a_config_file_means_what_its_options_do_and_the_command_line_wins(encod
     }
 
 
+def test_lenient_on_the_command_line_overrides_strict_in_a_config_file(write):
+    call = ["window", "edges", "--config", str(write('window = "1h"\nstrict = true'))]
+    assert (parse(call).tolerance, parse([*call, "--lenient"]).tolerance) == ("none", "any")
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [

@@ -191,3 +191,16 @@ def test_a_full_disk_under_standard_output_is_one_error(write):
         done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE, text=True, env=buffered)
     assert done.returncode == 1
     assert done.stderr.endswith("error: cannot write to standard output: No space left on device\n")
+
+
+def test_a_url_is_not_taken_for_a_local_folder(cli, write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = cli("window", edges := write(SMALL), "--window", "1s", "--out", "s3://bucket/results")
+    assert (run.status, "a local folder" in run.err, list(tmp_path.iterdir())) == (2, True, [edges])
+
+
+def test_with_standard_output_closed_the_folder_is_still_written(cli, write, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", None)
+        assert cli("window", write(SMALL), "--window", "1h", "--out", tmp_path / "out").status == 0
+    assert pyarrow.dataset.dataset(tmp_path / "out/summaries", format="arrow").count_rows() == 2

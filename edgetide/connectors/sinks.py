@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -57,7 +58,11 @@ def marker_text(file_format: str) -> str:
 
 def open_sink(out: str | Topic, wanted_format: str | None) -> Sink:
     chosen = output_format(out, wanted_format)
-    return TopicSink(out, chosen) if isinstance(out, Topic) else FolderSink(Path(out), chosen)
+    if isinstance(out, Topic):
+        return TopicSink(out, chosen)
+    if re.match(r"[\w+.-]+://", out):  # as a path, s3://bucket would be a local folder named s3:
+        raise UsageError(f"cannot write to {out}: here --out is a local folder, or kafka://HOST:PORT/PREFIX")
+    return FolderSink(Path(out), chosen)
 
 
 class ConsoleSink:

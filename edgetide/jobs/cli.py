@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import os
 import signal
 import sys
 from argparse import Namespace
@@ -29,6 +30,7 @@ class _Notices(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status. With `argv`, it is a call within some other program."""
+    sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115 (a service may have closed it)
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}

@@ -32,7 +32,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         if path := early.parse_known_args(argv)[0].config:
             from edgetide.jobs.arguments.config_file import config_words
 
-            argv = [argv[0], *config_words(path, commands[argv[0]]), *argv[1:]]
+            argv = [argv[0], *config_words(path, commands[argv[0]], argv), *argv[1:]]
     arguments, unknown = top.parse_known_args(argv)
     if unknown:  # argparse would point to the top's help, which lists no options
         commands[arguments.command].error(f"unrecognized arguments: {' '.join(unknown)}")

@@ -5,15 +5,17 @@ from __future__ import annotations
 import argparse
 import difflib
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from edgetide.connectors.settings_text import settings_text
 from edgetide.core.errors import UsageError
 
+_RIVALS = {"--strict", "--lenient"}  # the parser refuses the two together
 
-def config_words(path: str, command: argparse.ArgumentParser) -> list[str]:
-    """They go before the command line's own, which therefore win."""
+
+def config_words(path: str, command: argparse.ArgumentParser, given: Sequence[str]) -> list[str]:
+    """They go before the words that are `given` on the command line, which therefore win."""
     try:
         options = tomllib.loads(settings_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -39,7 +41,9 @@ def config_words(path: str, command: argparse.ArgumentParser) -> list[str]:
             raise UsageError(f"{path}: {written} is true or false, without quotes")
         elif value or f"no-{name}" in known:
             words.append(f"--{name}" if value else f"--no-{name}")
-    return words
+    if _RIVALS.isdisjoint(given):
+        return words
+    return [word for word in words if word not in _RIVALS]
 
 
 def _flattened(path: str, table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

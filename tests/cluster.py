@@ -2,16 +2,14 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
-import time
 import urllib.request
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from jobs import EDGETIDE, PATIENCE, Process, alive
+from jobs import EDGETIDE, Process, alive, free_ports, kill, running_under, until
 
 from edgetide.connectors.broker import bind_to_parent
 
@@ -19,28 +17,9 @@ FLINK = Path(__file__).parent.parent / "docker" / "flink.sh"
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def free_ports(count):
-    with ExitStack() as stack:
-        servers = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in servers]
-
-
-def until(condition, what, seconds=PATIENCE, pause=0.2):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"waited too long for {what() if callable(what) else what}"
-        time.sleep(pause)
-    return found
-
-
 def workers_under(manager):
     """A task manager's Python workers."""
-    workers = []
-    for child in manager.children(recursive=True):
-        with suppress(psutil.Error):
-            if "pyflink.fn_execution.beam.beam_boot" in child.cmdline():
-                workers.append(child)
-    return workers
+    return running_under(manager, "pyflink.fn_execution.beam.beam_boot")
 
 
 class Cluster:
@@ -85,9 +64,7 @@ class Cluster:
     def __exit__(self, *_):
         for started in self._started:
             with suppress(psutil.NoSuchProcess):
-                for process in [*started.children(recursive=True), started]:
-                    with suppress(psutil.NoSuchProcess):
-                        process.kill()
+                kill([*started.children(recursive=True), started])
             started.wait()
 
     def replace(self, killed):

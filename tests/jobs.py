@@ -4,12 +4,13 @@ import json
 import random
 import re
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
 import uuid
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -17,10 +18,26 @@ import psutil
 import pyarrow.dataset
 from kafka import KafkaAdminClient, KafkaProducer
 
+from edgetide.core.streams import SCHEMAS
+
 EDGETIDE = [sys.executable, "-m", "edgetide"]
 FAULTY = [sys.executable, Path(__file__).with_name("faulty_job.py")]
 COMPILING = re.compile(r"(edgetide: )?compiling kernels, once.*\n")  # any test may be the first
 PATIENCE = 240
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        servers = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in servers]
+
+
+def until(condition, what, seconds=PATIENCE, pause=0.2):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"waited too long for {what() if callable(what) else what}"
+        time.sleep(pause)
+    return found
 
 
 def millis(text):
@@ -72,13 +89,29 @@ def alive(processes):
     return living
 
 
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def running_under(process, module):
+    """Its descendants that run `python -m MODULE`, and not the launchers that only pass those words on."""
+    found = []
+    for child in process.children(recursive=True):
+        with suppress(psutil.Error):
+            program, *words = child.cmdline() or [""]
+            if Path(program).name.startswith("python") and module in words:
+                found.append(child)
+    return found
+
+
 def ranks_under(process):
     """The MPI ranks among its descendants, in order of rank."""
     ranks = []
-    for child in process.children(recursive=True):
+    for child in running_under(process, "edgetide.connectors.mpi.rank"):
         with suppress(psutil.Error):
-            if child.cmdline()[3:4] == ["edgetide.connectors.mpi.rank"]:
-                ranks.append((int(child.environ()["PMI_RANK"]), child.pid, child))
+            ranks.append((int(child.environ()["PMI_RANK"]), child.pid, child))
     return [child for *_, child in sorted(ranks)]
 
 
@@ -111,16 +144,16 @@ class Process:
         return "".join(self.err)
 
     def until(self, condition):
-        deadline = time.monotonic() + PATIENCE
-        while True:
+        def holds():
             ended = not any(reader.is_alive() for reader in self._readers) and self.popen.poll() is not None
             if condition():
-                return
+                return True
             assert not ended, f"it ended first:\n{self.said}"
-            assert time.monotonic() < deadline, f"it took too long:\n{self.said}"
             with suppress(psutil.NoSuchProcess):
                 self.family.update(self.popen.children(recursive=True))
-            time.sleep(0.05)
+            return False
+
+        until(holds, lambda: f"the command:\n{self.said}", pause=0.05)
 
     def wait(self):
         self.until(lambda: self.popen.poll() is not None)
@@ -143,9 +176,7 @@ class Process:
             self.popen.terminate()
             with suppress(psutil.TimeoutExpired):
                 self.popen.wait(30)
-        for process in [self.popen, *self.family]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill([self.popen, *self.family])
 
 
 def finished(*arguments, command=EDGETIDE, **options):
@@ -158,9 +189,7 @@ def finished(*arguments, command=EDGETIDE, **options):
 def all_rows(results):
     from pyflink.common import Types
 
-    streams = {
-        name: getattr(results, name) for name in ("alerts", "answers", "memberships", "summaries", "rejects")
-    }
+    streams = {name: getattr(results, name) for name in SCHEMAS}
     first, *rest = (
         stream.map(lambda row, name=name: json.dumps([name, row.as_dict()], default=list), Types.STRING())
         for name, stream in streams.items()

@@ -31,7 +31,7 @@ from unittest import mock
 from jobs import Process, free_ports
 
 from edgetide.connectors.kafka_config import KafkaConfig
-from edgetide.jobs.arguments import parse
+from edgetide.jobs.arguments.commands import parse
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

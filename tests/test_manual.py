@@ -12,7 +12,7 @@ from edgetide.core.engines import DYNAMIC_ENGINES
 from edgetide.core.errors import UsageError
 from edgetide.core.streams import SCHEMAS
 from edgetide.core.window_engines import WINDOW_ENGINES
-from edgetide.jobs.arguments import _parsers
+from edgetide.jobs.arguments.commands import _parsers
 
 NEEDS_JAVA = ("README.md", "python.md", "operations.md")
 FLAG = r"(?<![\w-])(?:--[a-z][a-z-]*|-D\b)"
@@ -146,7 +146,7 @@ def test_the_schemas_are_as_documented(stream):
 @pytest.mark.parametrize("module", [edgetide, operators], ids=["library", "operators"])
 def test_every_public_name_and_keyword_is_documented(module):
     public = {name: getattr(module, name) for name in module.__all__}
-    for kind in list(filter(inspect.isclass, public.values())):
+    for kind in set(filter(inspect.isclass, public.values())) - {edgetide.Rules}:  # which users only make
         public |= {f"{kind.__name__}.{name}": value for name, value in vars(kind).items() if name[0] != "_"}
     wanted = {name.rpartition(".")[2] for name in public}
     for name, value in public.items():

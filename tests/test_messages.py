@@ -96,6 +96,86 @@ def test_random_json_is_read_as_python_reads_it(jvm, options):
         jvm.check(message, *(Reject(r.reason) if isinstance(r, Reject) else r for r in expected), **options)
 
 
+SPELLINGS = [
+    *("0", "-0", "7", "-7", "07", "-", "+7", "7.", ".7", "7.0", "7e", "7e2", "7E+2", "-7.5e-1", "7x", "7 7"),
+    *map(str, (10**18, 2**63 - 1, 2**63, -(2**63), -(2**63) - 1, 10**19 - 1, 2**64, 2**64 + 7)),
+    *('"7"', '""', '"é𝄞"', '"\x7f"', '"\t"', '"\\u0037"', '"a\\"b"', '"7', "'7'"),
+    *("null", "nul", "nulls", "true", "false", "tru", "truefalse", "NaN", "-Infinity", ""),
+    *(
+        "{}",
+        "[]",
+        "[7, [], {}]",
+        "[7,]",
+        "[,]",
+        "[7}",
+        '{"id": 7}',
+        '{"id": 7,}',
+        '{"id" 7}',
+        "[" * 9 + "]" * 9,
+    ),
+]
+
+
+def spelled_messages(count, seed):
+    """Sound edges, but for a few values, keys and marks."""
+    rng = random.Random(seed)
+
+    def mostly(usual, *others):
+        return rng.choice(others) if rng.random() < 0.04 else usual
+
+    for number in range(count):
+        members = [[key, str(rng.randrange(10**6))] for key in ("src", "dst", "time", "note")]
+        members[number // len(SPELLINGS) % 4][1] = SPELLINGS[number % len(SPELLINGS)]
+        rng.shuffle(members)
+        marks = ["{"]
+        for key, value in members:
+            marks += [f'"{mostly(key, "src", "sr", "srcs", "é", "")}"', ":", value, ","]
+        marks[-1] = mostly("}", "", ",}", "}}", "}7", "]")
+        yield "".join(
+            mark + mostly("", " ", "\t", "\r", "  ", " ", " ", "\f", "\0") for mark in marks
+        ).encode()
+
+
+def test_the_walk_over_plain_json_reads_what_jackson_and_python_read(jvm):
+    def hidden(owner, name):
+        members = [*owner.getDeclaredMethods(), *owner.getDeclaredFields()]
+        [member] = [member for member in members if member.getName() == name]
+        member.setAccessible(True)
+        return member
+
+    gateway, fields = get_gateway(), jvm.fields()
+    routes, reader = (hidden(fields.getClass(), name).get(fields) for name in ("routes", "json"))
+    walk = hidden(fields.getClass().getClassLoader().loadClass("edgetide.PlainJson"), "read")
+    parse = hidden(reader.getClass(), "parsed")
+
+    def call(method, owner, *arguments):
+        values = method.invoke(owner, gateway.jvm.java.util.List.of(*arguments).toArray())
+        return values and gateway.jvm.java.util.Arrays.toString(values)
+
+    messages, walked = list(spelled_messages(12 * len(SPELLINGS), seed=0)), 0
+    for message, expected in zip(messages, decoded(messages, Fields()), strict=True):
+        jvm.check(message, *(Reject(r.reason) if isinstance(r, Reject) else r for r in expected))
+        if values := call(walk, None, message, 0, routes):
+            assert values == call(parse, reader, message, 0), message
+            walked += 1
+    assert len(messages) / 5 < walked < len(messages) / 2
+
+
+def test_a_batch_has_integer_ids_only_if_all_its_edges_do(jvm):
+    def batch(*messages):
+        edges = get_gateway().jvm.java.util.ArrayList()
+        for message in messages:
+            edges.addAll(jvm.decode(message, -1, jvm.fields()))
+        return Batch(jvm.write(edges, jvm.memory))
+
+    numbered = b'{"src": -9223372036854775808, "dst": 2, "time": 1}'
+    assert batch(b"damaged", numbered).edges().src.to_pylist() == [-(2**63)]
+    mixed = batch(numbered, b"damaged", b'{"src": 7, "dst": "007", "time": 1}').edges()
+    assert (mixed.src.to_pylist(), mixed.dst.to_pylist()) == ([str(-(2**63)), "7"], ["2", "007"])
+    late = batch(to_ipc(pa.table({"src": [1], "dst": [2], "time": [0]}))).rejects(None, np.arange(1), "{}")
+    assert late.table["raw"].to_pylist() == ['{"src": "1", "dst": "2", "time": "1970-01-01T00:00:00.000Z"}']
+
+
 def test_what_only_a_topic_has(jvm):
     assert jvm.records(b'{"src": 1, "dst": 2, "time": "x"}', 7, time=KAFKA_TIME) == [("1", "2", 7)]
     assert jvm.records(to_ipc(pa.table({"src": [1], "dst": [2]})), 7, time=KAFKA_TIME) == [("1", "2", 7)]

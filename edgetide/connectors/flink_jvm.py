@@ -21,6 +21,17 @@ from edgetide.connectors.maven import java_version
 from edgetide.connectors.stop_signals import deferred_stop
 from edgetide.core.errors import EdgetideError
 
+_JVM_FLAGS = (
+    "-XX:+UseParallelGC",
+    "-XX:+UseTransparentHugePages",
+    # Only code that runs for each record reaches these counts. At the defaults, the optimising compiler
+    # spends ten seconds of a core on code that Flink runs at its start, or once a batch.
+    "-XX:Tier4InvocationThreshold=100000",
+    "-XX:Tier4MinInvocationThreshold=20000",
+    "-XX:Tier4CompileThreshold=300000",
+    "-XX:Tier4BackEdgeThreshold=600000",
+)
+
 
 @contextmanager
 def flink_jvm(work: Path, console: BinaryIO | None = None) -> Iterator[None]:
@@ -30,7 +41,7 @@ def flink_jvm(work: Path, console: BinaryIO | None = None) -> Iterator[None]:
     # Otherwise PyFlink starts a worker pool in this process, which listens on every interface.
     os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
     os.environ["FLINK_LOG_DIR"] = str(work)
-    os.environ.setdefault("JVM_ARGS", "-XX:+UseParallelGC")
+    os.environ.setdefault("JVM_ARGS", " ".join(_JVM_FLAGS))
     # The Python inside the JVM takes its packages from the first python3 on the PATH.
     os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
     with ExitStack() as stack:

@@ -121,7 +121,6 @@ def _raw(row: dict[str, Any]) -> str:
     """A row of an Arrow message, or of a user's stream, has no text of its own."""
     if row["raw"] is not None or row["src"] is None:
         return raw_text(row["raw"] or b"")
-    record = {name: row[name] for name in ("src", "dst", "time", "op") if row[name] is not None}
-    return raw_text(
-        json.dumps(record | ({"time": iso_text(row["time"])} if "time" in record else {})).encode()
-    )
+    time = None if row["time"] is None else iso_text(row["time"])
+    record = {"src": str(row["src"]), "dst": str(row["dst"]), "time": time, "op": row["op"]}
+    return raw_text(json.dumps({name: value for name, value in record.items() if value is not None}).encode())

@@ -101,10 +101,10 @@ final class ArrowMessages {
     }
 
     /** A column that a route leads to. */
-    private record Column(Routes route, IntFunction<Object> values) {}
+    private record Found(Routes route, IntFunction<Object> values) {}
 
     private void addRows(VectorSchemaRoot batch, DictionaryProvider dictionaries) {
-        List<Column> columns = new ArrayList<>();
+        List<Found> columns = new ArrayList<>();
         find(batch.getFieldVectors(), fields.routes, row -> true, dictionaries, columns);
         for (int role = 0; role < Fields.OP && fields.changes == null; role++) {
             int slot = role;
@@ -116,7 +116,7 @@ final class ArrowMessages {
         Object[] values = new Object[Fields.SLOTS];
         for (int row = 0; row < batch.getRowCount(); row++) {
             Arrays.fill(values, null);
-            for (Column column : columns) {
+            for (Found column : columns) {
                 column.route.put(column.values.apply(row), values);
             }
             for (Edge edge : fields.edges(values, timestamp)) {
@@ -135,12 +135,12 @@ final class ArrowMessages {
             Routes node,
             IntPredicate isShown,
             DictionaryProvider dictionaries,
-            List<Column> found) {
+            List<Found> found) {
         for (FieldVector vector : vectors) {
             Routes child = node.children.get(vector.getName());
             if (child != null && child.slots.length > 0) {
                 IntFunction<Object> values = values(vector, dictionaries);
-                found.add(new Column(child, row -> isShown.test(row) ? values.apply(row) : null));
+                found.add(new Found(child, row -> isShown.test(row) ? values.apply(row) : null));
             }
             if (child != null && vector instanceof StructVector) {
                 IntPredicate isPresent = isShown.and(row -> !vector.isNull(row));

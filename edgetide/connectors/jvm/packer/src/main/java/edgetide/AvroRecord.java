@@ -18,7 +18,6 @@ import org.apache.avro.io.DecoderFactory;
  * <p>Avro's own reader believes any length or count that it reads. Here each is checked against what is left.
  */
 final class AvroRecord {
-    private static final Routes UNWANTED = new Routes();
     private static final int LONGEST_DECIMAL = 1000; // bytes; more would take long to print
 
     private final BinaryDecoder in;
@@ -82,7 +81,7 @@ final class AvroRecord {
     private void readMembers(Schema schema, Routes node, int depth) throws IOException {
         if (schema.getType() == Schema.Type.RECORD) {
             for (Schema.Field field : schema.getFields()) {
-                read(field.schema(), node.children.getOrDefault(field.name(), UNWANTED), depth);
+                read(field.schema(), node.children.getOrDefault(field.name(), Routes.UNWANTED), depth);
             }
             return;
         }
@@ -90,9 +89,9 @@ final class AvroRecord {
             for (; count > 0; count--) {
                 if (schema.getType() == Schema.Type.MAP) {
                     Object key = Values.text(bytes(size()));
-                    read(schema.getValueType(), node.children.getOrDefault(key, UNWANTED), depth);
+                    read(schema.getValueType(), node.children.getOrDefault(key, Routes.UNWANTED), depth);
                 } else {
-                    read(schema.getElementType(), UNWANTED, depth);
+                    read(schema.getElementType(), Routes.UNWANTED, depth);
                 }
             }
         }

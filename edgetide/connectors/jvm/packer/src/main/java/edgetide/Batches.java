@@ -1,73 +1,110 @@
 package edgetide;
 
+import edgetide.Column.Integers;
+import edgetide.Column.Strings;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
-import java.nio.charset.StandardCharsets;
+import java.nio.channels.Channels;
+import java.util.ArrayList;
 import java.util.List;
+import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
-import org.apache.arrow.vector.BigIntVector;
-import org.apache.arrow.vector.FieldVector;
-import org.apache.arrow.vector.IntVector;
-import org.apache.arrow.vector.TinyIntVector;
-import org.apache.arrow.vector.VarBinaryVector;
-import org.apache.arrow.vector.VarCharVector;
-import org.apache.arrow.vector.VectorSchemaRoot;
-import org.apache.arrow.vector.ipc.ArrowStreamWriter;
+import org.apache.arrow.vector.ipc.WriteChannel;
+import org.apache.arrow.vector.ipc.message.ArrowRecordBatch;
+import org.apache.arrow.vector.ipc.message.MessageSerializer;
+import org.apache.arrow.vector.types.pojo.ArrowType;
+import org.apache.arrow.vector.types.pojo.Schema;
 
-/** Edges as one Arrow IPC stream, which connectors/packer.py reads. The columns are Edge's fields. */
+/**
+ * Edges as one Arrow IPC stream, which connectors/packer.py reads. The columns are Edge's fields.
+ *
+ * <p>`src` and `dst` are integers if every edge has numbers for ids, and text otherwise.
+ */
 public final class Batches {
+    private static final ArrowType TEXT = ArrowType.Utf8.INSTANCE, BINARY = ArrowType.Binary.INSTANCE;
+    private static final int METADATA_BYTES = 2048;
+
     private Batches() {}
 
     public static byte[] write(List<Edge> edges, BufferAllocator memory) throws IOException {
-        VarCharVector src = new VarCharVector("src", memory), dst = new VarCharVector("dst", memory);
-        BigIntVector time = new BigIntVector("time", memory), offset = new BigIntVector("offset", memory);
-        TinyIntVector unit = new TinyIntVector("unit", memory);
-        IntVector partition = new IntVector("partition", memory);
-        VarBinaryVector raw = new VarBinaryVector("raw", memory);
-        VarCharVector topic = new VarCharVector("topic", memory), op = new VarCharVector("op", memory);
-        VarCharVector reason = new VarCharVector("reason", memory), detail = new VarCharVector("detail", memory);
-        try (VectorSchemaRoot batch =
-                VectorSchemaRoot.of(src, dst, time, op, unit, topic, partition, offset, raw, reason, detail)) {
-            for (FieldVector column : batch.getFieldVectors()) {
-                column.setInitialCapacity(edges.size());
-                column.allocateNew();
-            }
-            for (int row = 0; row < edges.size(); row++) {
-                Edge edge = edges.get(row);
-                if (edge.reason == null) {
-                    put(src, row, edge.src);
-                    put(dst, row, edge.dst);
-                    if (edge.timed) {
-                        time.set(row, edge.time);
-                    }
-                    if (edge.op != null) {
-                        put(op, row, edge.op);
-                    }
-                    unit.set(row, edge.unit);
-                } else {
-                    put(reason, row, edge.reason);
-                    put(detail, row, edge.detail);
-                }
-                if (edge.topic != null) {
-                    put(topic, row, edge.topic);
-                    partition.set(row, edge.partition);
-                    offset.set(row, edge.offset);
-                }
-                if (edge.raw != null) {
-                    raw.setSafe(row, edge.raw);
-                }
-            }
-            batch.setRowCount(edges.size());
-            int size = batch.getFieldVectors().stream().mapToInt(FieldVector::getBufferSize).sum();
-            ByteArrayOutputStream bytes = new ByteArrayOutputStream(size + 2048);
-            try (ArrowStreamWriter writer = new ArrowStreamWriter(batch, null, bytes)) {
-                writer.writeBatch();
-            }
-            return bytes.toByteArray();
-        }
+        boolean hasText = edges.stream().anyMatch(edge -> edge.reason == null && !edge.hasNumbers());
+        List<Column> columns = new ArrayList<>(hasText ? textIds(edges) : integerIds(edges));
+        columns.addAll(details(edges));
+        return stream(columns, edges.size(), memory);
     }
 
-    private static void put(VarCharVector column, int row, String text) {
-        column.setSafe(row, text.getBytes(StandardCharsets.UTF_8));
+    private static List<Column> integerIds(List<Edge> edges) {
+        int rows = edges.size();
+        Integers src = new Integers("src", Long.BYTES, rows), dst = new Integers("dst", Long.BYTES, rows);
+        for (int row = 0; row < rows; row++) {
+            Edge edge = edges.get(row);
+            if (edge.reason == null) {
+                src.set(row, edge.srcNumber);
+                dst.set(row, edge.dstNumber);
+            }
+        }
+        return List.of(src, dst);
+    }
+
+    private static List<Column> textIds(List<Edge> edges) {
+        int rows = edges.size();
+        Strings src = new Strings("src", TEXT, rows), dst = new Strings("dst", TEXT, rows);
+        for (int row = 0; row < rows; row++) {
+            Edge edge = edges.get(row);
+            if (edge.reason == null) {
+                src.set(row, edge.hasNumbers() ? Long.toString(edge.srcNumber) : edge.src);
+                dst.set(row, edge.hasNumbers() ? Long.toString(edge.dstNumber) : edge.dst);
+            }
+        }
+        return List.of(src, dst);
+    }
+
+    private static List<Column> details(List<Edge> edges) {
+        int rows = edges.size();
+        Integers time = new Integers("time", Long.BYTES, rows), unit = new Integers("unit", Byte.BYTES, rows);
+        Integers partition = new Integers("partition", Integer.BYTES, rows);
+        Integers offset = new Integers("offset", Long.BYTES, rows);
+        Strings op = new Strings("op", TEXT, rows), topic = new Strings("topic", TEXT, rows);
+        Strings reason = new Strings("reason", TEXT, rows), detail = new Strings("detail", TEXT, rows);
+        Strings raw = new Strings("raw", BINARY, rows);
+        for (int row = 0; row < rows; row++) {
+            Edge edge = edges.get(row);
+            if (edge.reason == null) {
+                if (edge.timed) {
+                    time.set(row, edge.time);
+                }
+                op.set(row, edge.op);
+                unit.set(row, edge.unit);
+            } else {
+                reason.set(row, edge.reason);
+                detail.set(row, edge.detail);
+            }
+            if (edge.topic != null) {
+                topic.set(row, edge.topic);
+                partition.set(row, edge.partition);
+                offset.set(row, edge.offset);
+            }
+            raw.set(row, edge.raw);
+        }
+        return List.of(time, op, unit, topic, partition, offset, raw, reason, detail);
+    }
+
+    private static byte[] stream(List<Column> columns, int rows, BufferAllocator memory) throws IOException {
+        List<byte[]> parts = columns.stream().flatMap(column -> column.buffers().stream()).toList();
+        int size = parts.stream().mapToInt(part -> part.length).reduce(0, Math::addExact);
+        ByteArrayOutputStream bytes = new ByteArrayOutputStream(size + METADATA_BYTES);
+        try (ArrowBuf body = memory.buffer(size);
+                WriteChannel out = new WriteChannel(Channels.newChannel(bytes))) {
+            List<ArrowBuf> buffers = new ArrayList<>();
+            for (byte[] part : parts) {
+                body.writeBytes(part);
+                buffers.add(body.slice(body.writerIndex() - part.length, part.length));
+            }
+            MessageSerializer.serialize(out, new Schema(columns.stream().map(column -> column.field).toList()));
+            try (var batch = new ArrowRecordBatch(rows, columns.stream().map(Column::node).toList(), buffers)) {
+                MessageSerializer.serialize(out, batch);
+            }
+        }
+        return bytes.toByteArray();
     }
 }

@@ -3,8 +3,10 @@ package edgetide;
 /** One record on its way to the packer: an edge, or a reject if it has a reason. */
 public final class Edge {
     public String key;
-    public String src;
-    public String dst;
+    /** Both are null where both ids are integers, which are then in `srcNumber` and `dstNumber`. */
+    public String src, dst;
+
+    public long srcNumber, dstNumber;
     public long time;
     public boolean timed;
     /** insert, delete or query, or another word, which Python refuses. It is empty if it is missing but required. */
@@ -20,6 +22,16 @@ public final class Edge {
 
     public String reason;
     public String detail;
+
+    /** For an edge that is not a reject. */
+    boolean hasNumbers() {
+        return src == null;
+    }
+
+    /** About what it adds to a batch, beyond the columns of fixed width. */
+    int size() {
+        return raw != null ? raw.length : reason != null || hasNumbers() ? 0 : src.length() + dst.length();
+    }
 
     /** The first fault found is the one reported. */
     Edge reject(String reason, String detail) {

@@ -77,8 +77,13 @@ public final class Fields implements Serializable {
     /** An edge or a reject, from values by role: null, text, a number, a time or anything else. */
     Edge edge(Object[] values) {
         Edge edge = new Edge();
-        edge.src = id(edge, values, SRC, srcKind);
-        edge.dst = id(edge, values, DST, dstKind);
+        if (srcKind == null && dstKind == null && Values.isInteger(values[SRC]) && Values.isInteger(values[DST])) {
+            edge.srcNumber = ((Number) values[SRC]).longValue();
+            edge.dstNumber = ((Number) values[DST]).longValue();
+        } else {
+            edge.src = id(edge, values, SRC, srcKind);
+            edge.dst = id(edge, values, DST, dstKind);
+        }
         if (names[KEY] != null) {
             edge.key = id(edge, values, KEY, null);
         }
@@ -102,7 +107,7 @@ public final class Fields implements Serializable {
         if (op != null) {
             return op;
         }
-        if (!isValid(word)) { // it would be written as "?", which is a query
+        if (!Values.isValid(word)) { // it would be written as "?", which is a query
             return "(not valid Unicode)";
         }
         char[] letters = word.toCharArray();
@@ -118,7 +123,7 @@ public final class Fields implements Serializable {
             edge.reject("missing_id", names[role] + " is missing");
         } else if (!(value instanceof String || Values.isInteger(value) || value instanceof BigInteger)) {
             edge.reject("bad_id", names[role] + " " + shown(value) + " is neither text nor an integer");
-        } else if (value instanceof String text && !isValid(text)) {
+        } else if (value instanceof String text && !Values.isValid(text)) {
             edge.reject("bad_id", names[role] + " is not valid Unicode");
         } else {
             String id = value.toString();
@@ -129,16 +134,6 @@ public final class Fields implements Serializable {
             edge.reject("bad_id", names[role] + " is longer than " + longest + " bytes");
         }
         return null;
-    }
-
-    /** A lone surrogate would be written as "?", and so merge two different ids. */
-    private static boolean isValid(String text) {
-        for (int i = 0; i < text.length(); i++) {
-            if (Character.isSurrogate(text.charAt(i))) {
-                return StandardCharsets.UTF_8.newEncoder().canEncode(text);
-            }
-        }
-        return true;
     }
 
     private static String shown(Object value) {

@@ -42,6 +42,12 @@ final class JsonMessages {
         if (!Values.isUtf8(message, start)) { // Jackson would read some such bytes as another character
             throw new BadMessage("is not UTF-8");
         }
+        Object[] plain = PlainJson.read(message, start, routes);
+        boolean mayBeTombstone = plain != null && envelope != null && plain[Fields.OP] == null;
+        return plain == null || mayBeTombstone ? parsed(message, start) : plain;
+    }
+
+    private Object[] parsed(byte[] message, int start) {
         try (JsonParser parser = factory.createParser(message, start, message.length - start)) {
             Object[] values = new Object[Fields.SLOTS];
             JsonToken first = parser.nextToken();

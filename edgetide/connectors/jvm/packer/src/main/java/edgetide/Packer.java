@@ -58,7 +58,7 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
             heldSince = System.nanoTime();
         }
         held.computeIfAbsent(edge.key, key -> new ArrayList<>()).add(edge);
-        bytes += edge.raw != null ? edge.raw.length : edge.reason == null ? edge.src.length() + edge.dst.length() : 0;
+        bytes += edge.size();
         int keys = Math.min(held.size(), MOST_KEYS);
         if (++records >= Math.max(MOST_RECORDS, RECORDS_A_KEY * keys) || bytes >= MOST_BYTES + BYTES_A_KEY * keys) {
             flush();

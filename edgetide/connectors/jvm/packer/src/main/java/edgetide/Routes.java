@@ -1,17 +1,24 @@
 package edgetide;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
 
 /** The routes of connectors/record_paths.py as a tree, which a decoder follows as it reads. */
 final class Routes {
+    static final Routes UNWANTED = new Routes();
+
     final Map<String, Routes> children = new HashMap<>();
     /** Those that take the value found here. */
     int[] slots = {};
 
     private String path;
+    /** The last key of its path, in UTF-8. */
+    private byte[] name;
+    /** The children again, but for any whose key UTF-8 cannot spell. */
+    private Routes[] named = {};
 
     /** From a list by slot, of lists of routes. */
     static Routes of(JsonNode bySlot) {
@@ -20,9 +27,7 @@ final class Routes {
             for (JsonNode route : bySlot.get(slot)) {
                 Routes node = root;
                 for (JsonNode key : route) {
-                    String path = (node == root ? "" : node.path + ".") + key.asText();
-                    node = node.children.computeIfAbsent(key.asText().intern(), absent -> new Routes());
-                    node.path = path;
+                    node = node.children.computeIfAbsent(key.asText().intern(), node::newChild);
                 }
                 node.slots = Arrays.copyOf(node.slots, node.slots.length + 1);
                 node.slots[node.slots.length - 1] = slot;
@@ -31,16 +36,42 @@ final class Routes {
         return root;
     }
 
+    private Routes newChild(String key) {
+        Routes child = new Routes();
+        child.path = path == null ? key : path + "." + key;
+        if (Values.isValid(key)) {
+            child.name = key.getBytes(StandardCharsets.UTF_8);
+            named = Arrays.copyOf(named, named.length + 1);
+            named[named.length - 1] = child;
+        }
+        return child;
+    }
+
+    /** The child whose key is those bytes of the text, or UNWANTED. */
+    Routes child(byte[] text, int start, int end) {
+        for (Routes child : named) {
+            if (Arrays.equals(child.name, 0, child.name.length, text, start, end)) {
+                return child;
+            }
+        }
+        return UNWANTED;
+    }
+
     /** Of two values for one slot, neither is known to be the right one. */
     void put(Object value, Object[] values) {
-        if (value == null) {
-            return;
+        if (value != null && !offer(value, values)) {
+            throw new BadMessage("has " + path + " twice");
         }
+    }
+
+    /** Returns false if a slot has a value already. */
+    boolean offer(Object value, Object[] values) {
         for (int slot : slots) {
             if (values[slot] != null) {
-                throw new BadMessage("has " + path + " twice");
+                return false;
             }
             values[slot] = value;
         }
+        return true;
     }
 }

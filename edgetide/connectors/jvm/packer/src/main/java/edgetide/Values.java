@@ -44,6 +44,16 @@ final class Values {
         return isUtf8(bytes, 0) ? new String(bytes, StandardCharsets.UTF_8) : new Other("(bytes that are not UTF-8)");
     }
 
+    /** A lone surrogate would be written as "?", and so merge two different ids. */
+    static boolean isValid(String text) {
+        for (int i = 0; i < text.length(); i++) {
+            if (Character.isSurrogate(text.charAt(i))) {
+                return StandardCharsets.UTF_8.newEncoder().canEncode(text);
+            }
+        }
+        return true;
+    }
+
     static boolean isUtf8(byte[] bytes, int start) {
         int bits = 0;
         for (int i = start; i < bytes.length; i++) {

@@ -19,9 +19,10 @@ class Graph:
     def distances(self, start):
         distance, queue = {start: 0}, [start]
         for vertex in queue:
-            for other in self.neighbours[vertex] - distance.keys():
-                distance[other] = distance[vertex] + 1
-                queue.append(other)
+            for other in self.neighbours[vertex]:
+                if other not in distance:
+                    distance[other] = distance[vertex] + 1
+                    queue.append(other)
         return distance
 
     def connected(self, a, b):

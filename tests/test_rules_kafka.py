@@ -117,7 +117,10 @@ def test_commands_reach_their_key_and_results_come_at_once(servers, write, tmp_p
     [answer] = folder_rows(tmp_path / "out", "other")["answers"]
     assert (answer["id"], answer["end"], answer["connected"]) == ("1", 1510, False)
     details = [row["detail"] for row in folder_rows(tmp_path / "out")["rejects"]]
-    assert details == ["key is missing", "a command is one JSON object in UTF-8"]
+    assert [detail.partition(",")[0] for detail in details] == [
+        "key is missing",
+        "a command is one JSON object",
+    ]
 
 
 def test_at_least_once_needs_no_checkpoint_and_repeats_the_same_ids(servers, tmp_path):

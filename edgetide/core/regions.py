@@ -10,7 +10,8 @@ import numpy as np
 
 from edgetide.core.compiled import Array
 
-_SMALLEST_MAPPED = 1 << 21  # bytes; a job may have thousands of small graphs, and mappings are limited
+_HUGE_PAGE = 1 << 21
+"""Bytes. Less is not mapped, since a job may have thousands of small graphs and mappings are limited."""
 
 
 class Region:
@@ -27,13 +28,15 @@ class Region:
             raise MemoryError(error.strerror) from None
 
     def _grow(self, size: int) -> None:
+        # Linux aligns a mapping of whole huge pages. Any other has them broken up when it moves.
+        length = -(-4 * size // _HUGE_PAGE) * _HUGE_PAGE
         if self._mapping is not None:
-            self._mapping.resize(4 * size)
+            self._mapping.resize(length)
             self.words = np.ndarray(size, np.uint32, self._mapping)
             return
         old = self.words
-        if 4 * size >= _SMALLEST_MAPPED and sys.platform == "linux":
-            self._mapping = mmap.mmap(-1, 4 * size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        if 4 * size >= _HUGE_PAGE and sys.platform == "linux":
+            self._mapping = mmap.mmap(-1, length, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
             with suppress(OSError):
                 self._mapping.madvise(mmap.MADV_HUGEPAGE)
             self.words = np.ndarray(size, np.uint32, self._mapping)

@@ -66,8 +66,14 @@ def _look_ahead(index: Index, ops: Array, src: Array, dst: Array, row: int) -> N
     if index.state[0].kept == CURRENT:
         prefetch(index.tree, src[far] + 1)
         prefetch(index.tree, dst[far] + 1)
-        prefetch(index.tree, index.tree[a].parent)
-        prefetch(index.tree, index.tree[b].parent)
+        if ops[near] == INSERT:
+            prefetch(index.tree, index.tree[a].parent)
+            prefetch(index.tree, index.tree[b].parent)
+    elif index.state[0].vertices - index.state[0].merges > 1:
+        prefetch(index.node_of, src[far] + 1)
+        prefetch(index.node_of, dst[far] + 1)
+        prefetch(index.nodes, index.node_of[a])
+        prefetch(index.nodes, index.node_of[b])
 
 
 @inlined

@@ -16,6 +16,7 @@ from edgetide.core.component_sizes import largest
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import Applied, Counts
 from edgetide.core.errors import UsageError
+from edgetide.core.huge_pages import huge_zeros
 from edgetide.core.segments import SEGMENT_BYTES, edge_segment, sketches_refused
 
 TOTALS = [
@@ -95,6 +96,13 @@ class ExactEngine(ABC):
     @abstractmethod
     def _list_edges(self, start: int, stop: int, codes: Array) -> int:
         """Write the code, over slots, of each edge whose larger end is in the range, and count them."""
+
+
+def with_rows(array: Array, count: int) -> Array:
+    """A longer copy of an array that has a row for each vertex. The new rows are zero."""
+    larger = huge_zeros(count * math.prod(array.shape[1:]), array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
+    return larger.reshape(count, *array.shape[1:])
 
 
 @kernel

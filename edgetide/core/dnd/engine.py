@@ -8,7 +8,7 @@ import numpy as np
 
 from edgetide.core.budget import Account
 from edgetide.core.census import walked_members
-from edgetide.core.compiled import Array, extended, grown
+from edgetide.core.compiled import Array, grown
 from edgetide.core.dnd import adjacency, index
 from edgetide.core.dnd.adjacency import HEAD, HEADER, SPACE
 from edgetide.core.dnd.ds_tree import NODE
@@ -16,7 +16,7 @@ from edgetide.core.dnd.id_tree import BRANCH
 from edgetide.core.dnd.upkeep import UPKEEP
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import Applied, Host
-from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, with_rows
 from edgetide.core.neighbours import Neighbours
 from edgetide.core.regions import Region
 
@@ -98,7 +98,7 @@ class Dnd(ExactEngine):
 
     def _add_vertices(self, start: int, stop: int) -> None:
         for name in index.Index._fields[-len(_BY_VERTEX) :]:  # one at a time, so that the old one can go
-            self.index = self.index._replace(**{name: extended(getattr(self.index, name), stop)})
+            self.index = self.index._replace(**{name: with_rows(getattr(self.index, name), stop)})
         self.index.tree["size"][start:] = self.index.nodes["size"][start:] = 1
         self.index.node_of[start:] = np.arange(start, stop)
 

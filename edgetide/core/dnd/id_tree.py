@@ -52,14 +52,31 @@ def link(tree: Array, child: int, parent: int, root: int) -> tuple[int, int]:
 
 
 @inlined
-def unlink(tree: Array, child: int) -> tuple[int, int]:
-    """Cut a subtree off. Returns the root of the rest, and the steps climbed."""
-    above, size = tree[child].parent, tree[child].size
-    tree[child].parent, root, steps = 0, above, 0
+def shrink(tree: Array, above: int, size: int) -> tuple[int, int]:
+    """A subtree of that size has been cut from below `above`. Returns the root, and the steps climbed."""
+    root, steps = above, 0
     while above:
         tree[above].size -= size
         root, above, steps = above, tree[above].parent, steps + 1
     return root, steps
+
+
+@inlined
+def move(tree: Array, child: int, old: int, new: int) -> int:
+    """Hang below `new` a subtree that has been cut from below `old`. Returns the steps climbed.
+
+    Sizes change only below the common ancestor of the two, which in a road network is far from the root.
+    """
+    size, tree[child].parent, steps = tree[child].size, new, 0
+    while old != new:  # the smaller subtree cannot hold the other vertex
+        if tree[old].size <= tree[new].size:
+            tree[old].size -= size
+            old = tree[old].parent
+        else:
+            tree[new].size += size
+            new = tree[new].parent
+        steps += 1
+    return steps
 
 
 @called
@@ -68,7 +85,8 @@ def shorten(tree: Array, deep: int, shallow: int, gap: int, root: int) -> int:
     top = deep
     for _ in range(1, (gap + 1) // 2):
         top = tree[top].parent
-    unlink(tree, top)
+    shrink(tree, tree[top].parent, tree[top].size)
+    tree[top].parent = 0
     reroot(tree, deep, tree[top].size)
     return link(tree, deep, shallow, root)[0]
 

@@ -10,6 +10,8 @@ from edgetide.core.dnd import adjacency, ds_tree, id_tree, rebuild, upkeep
 from edgetide.core.dnd.upkeep import CURRENT, OUTDATED, SETS_ONLY
 from edgetide.core.engines import INSERT, QUERY
 
+_SMALL_ENOUGH = 16  # vertices; searching them costs less than finding out whether the rest are fewer
+
 
 class Index(NamedTuple):
     state: Array
@@ -140,24 +142,32 @@ def _delete(index: Index, a: int, b: int) -> bool:
     return index.tree[a].parent == b or index.tree[b].parent == a
 
 
+@inlined
+def _cut(index: Index, child: int) -> tuple[int, int, int]:
+    """Returns the root of the side to search, the vertex from which sizes still count it, and the steps."""
+    tree, nodes = index.tree, index.nodes
+    above, size, tree[child].parent = tree[child].parent, tree[child].size, 0
+    if size <= _SMALL_ENOUGH or 2 * size <= nodes[ds_tree.find(nodes, index.node_of[child])].size:
+        return child, above, 0
+    root, steps = id_tree.shrink(tree, above, size)
+    tree[child].size += tree[root].size
+    ds_tree.reroot(index.node_of, root, child)
+    return root, child, steps
+
+
 @called
 def _delete_tree_edge(index: Index, child: int) -> tuple[int, int]:
     """Returns the steps climbed, and those of the search."""
     state, tree, nodes, node_of = index.state[0], index.tree, index.nodes, index.node_of
-    small, (large, climbed) = child, id_tree.unlink(tree, child)
-    if tree[small].size > tree[large].size:
-        small, large = large, small
-        ds_tree.reroot(node_of, small, large)
-    state.stamp += 1
-    size = tree[small].size
+    small, above, climbed = _cut(index, child)
+    size, state.stamp = tree[small].size, state.stamp + 1
     inner, outer, searched = id_tree.find_replacement(
         tree, index.heads, index.arena, index.seen, index.queue, small, state.stamp
     )
     if inner:
         id_tree.reroot(tree, inner, size)
-        root, steps = id_tree.link(tree, inner, outer, large)
-        ds_tree.reroot(node_of, large, root)
-        return climbed + steps, searched
+        return climbed + id_tree.move(tree, inner, above, outer), searched
+    large, steps = id_tree.shrink(tree, above, size)
     note_split(index.sizes, size, tree[large].size)
     state.merges -= 1
     for at in range(size):
@@ -165,7 +175,7 @@ def _delete_tree_edge(index: Index, child: int) -> tuple[int, int]:
         if at:
             ds_tree.link(nodes, node_of[index.queue[at]], node_of[small])
     nodes[node_of[small]].size, nodes[node_of[large]].size = size, tree[large].size
-    return climbed, searched + 4 * size
+    return climbed + steps, searched + 4 * size
 
 
 @called

@@ -10,10 +10,10 @@ import numpy as np
 
 from edgetide.core.budget import Account
 from edgetide.core.census import walked_members
-from edgetide.core.compiled import Array, extended
+from edgetide.core.compiled import Array
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import Applied, Host
-from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees
+from edgetide.core.exact_engine import TOTALS, ExactEngine, expected_over_degrees, with_rows
 from edgetide.core.neighbours import Neighbours
 from edgetide.core.regions import Region
 from edgetide.core.stinger import batches, edge_blocks
@@ -144,7 +144,7 @@ class Stinger(ExactEngine):
 
     def _add_vertices(self, start: int, stop: int) -> None:
         for name in Graph._fields[2:]:  # one at a time, so that the old one can go
-            self.graph = self.graph._replace(**{name: extended(getattr(self.graph, name), stop)})
+            self.graph = self.graph._replace(**{name: with_rows(getattr(self.graph, name), stop)})
         self.graph.vertices["label"][start:], self.graph.vertices["size"][start:] = np.arange(start, stop), 1
 
     def _reserve(self, slots: int) -> None:

@@ -1,4 +1,4 @@
-"""Two savings at the start of a job, each about a quarter of a small file's run.
+"""Two savings at the start of a job, each about a fifth of a small file's run.
 
 Both change the whole process, so they are only for a process that is the command's own.
 """

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,7 +22,6 @@ Ids: TypeAlias = pa.Array | NDArray[Any]
 """A checked column of ids. Two that are used together are both Arrow's, or both numpy's signed integers."""
 
 TEXT, _INT64 = pa.large_string(), pa.int64()
-_LONG_RUN = 2048  # rows; a slice costs about as much as taking half of them one by one
 _OPS_ARE = "an op is insert, delete or query"
 OP_ADVICE = f"{_OPS_ARE}, or one of --op-words"
 
@@ -48,15 +46,6 @@ class Edges(NamedTuple):
 
     def take(self, rows: NDArray[np.intp]) -> Edges:
         return Edges(self.src.take(rows), self.dst.take(rows), self.time[rows])
-
-    def without(self, dropped: NDArray[np.bool_]) -> Edges:
-        """Where few rows go, the runs between them are copied whole."""
-        if np.count_nonzero(dropped) * _LONG_RUN > len(dropped):
-            return self.take(np.flatnonzero(~dropped))
-        gaps = [-1, *np.flatnonzero(dropped).tolist(), len(dropped)]
-        src, dst, time = ([column[gap + 1 : stop] for gap, stop in pairwise(gaps)] for column in self)
-        joined = np.concatenate if isinstance(self.src, np.ndarray) else pa.concat_arrays
-        return Edges(joined(src), joined(dst), np.concatenate(time))
 
     def to_table(self) -> pa.Table:
         return pa.table(self._asdict())
@@ -136,7 +125,7 @@ def _plain_integers(values: Any, copy: bool) -> NDArray[np.int64] | None:
 def time_column(values: Any, name: str) -> NDArray[np.int64]:
     """It may share the memory of `values`, so whoever keeps times copies them."""
     ms = _plain_integers(values, copy=False)
-    if ms is not None and len(ms) and EARLIEST <= ms[ms.argmin()] <= ms[ms.argmax()] < LATEST:
+    if ms is not None and len(ms) and EARLIEST <= ms.item(ms.argmin()) <= ms.item(ms.argmax()) < LATEST:
         return ms
     column = _arrow(values, name)
     if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type) or _is_text(column.type):

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import AHEAD, Array, inlined, kernel, load_word, mix, prefetch, signed, unsigned
-from edgetide.core.id_keys import INTEGER, Keys
+from edgetide.core.compiled import AHEAD, Array, inlined, kernel, mix, prefetch, signed, unsigned
+from edgetide.core.id_keys import INTEGER, Keys, same_text
 
 ENTRY = np.dtype([("word", np.int64), ("length", np.int32), ("slot", np.int32)], align=True)
 KNOWN = np.dtype([("word", np.int64), ("length", np.int32), ("hash", np.uint32)], align=True)
@@ -27,14 +27,6 @@ class Table(NamedTuple):
     free: Array  # unused slots, the next one last
     arena: Array
     seed: int
-
-
-@inlined
-def _same_text(a: Array, a_start: int, b: Array, b_start: int, length: int) -> bool:
-    difference = load_word(a, a_start + length - 8) ^ load_word(b, b_start + length - 8)
-    for at in range(0, length - 8, 8):
-        difference |= load_word(a, a_start + at) ^ load_word(b, b_start + at)
-    return difference == 0
 
 
 @inlined
@@ -93,7 +85,7 @@ def _probe(table: Table, keys: Keys, i: int) -> int:
             if length <= 8:
                 if entry.word == word:
                     break
-            elif (entry.word ^ keys.hashes[i]) & ~_OFFSET == 0 and _same_text(
+            elif (entry.word ^ keys.hashes[i]) & ~_OFFSET == 0 and same_text(
                 table.arena, entry.word & _OFFSET, keys.text, word, length
             ):
                 break
@@ -144,7 +136,7 @@ def _find_block(table: Table, keys: Keys, start: int, stop: int, out: Array) -> 
     for i in range(len(words)):
         if lengths[i] > 8:
             entry = entries[unsigned(out[i])]
-            if entry.length == lengths[i] and _same_text(
+            if entry.length == lengths[i] and same_text(
                 table.arena, entry.word & _OFFSET, keys.text, words[i], lengths[i]
             ):
                 out[i] = entry.slot

@@ -33,10 +33,56 @@ def keys_of(ids: pa.Array | Array, start: int, count: int, seed: int) -> Keys:
     if isinstance(ids, np.ndarray):
         _integer_keys(ids[start : start + count], seed, keys := Keys(*room, _NO_TEXT))
         return keys
-    offsets, text = (memoryview(buffer).toreadonly() for buffer in ids.buffers()[1:])
-    keys = Keys(*room, np.frombuffer(text, np.uint8))
-    _text_keys(np.frombuffer(offsets, np.int64, count + 1, 8 * (ids.offset + start)), seed, keys)
+    offsets, text = _buffers(ids)
+    _text_keys(offsets[start : start + count + 1], seed, keys := Keys(*room, text))
     return keys
+
+
+def same_ids(a: pa.Array | Array, b: pa.Array | Array) -> Array:
+    """Row by row, for two columns of one type. Arrow's `equal` takes three times as long."""
+    if isinstance(a, np.ndarray):
+        return a == b
+    same = np.empty(len(a), bool)
+    if len(a):
+        _compare_rows(*_buffers(a), *_buffers(b), same)
+    return same
+
+
+def _buffers(ids: pa.Array) -> tuple[Array, Array]:
+    offsets, text = (memoryview(buffer).toreadonly() for buffer in ids.buffers()[1:])
+    return np.frombuffer(offsets, np.int64, len(ids) + 1, 8 * ids.offset), np.frombuffer(text, np.uint8)
+
+
+@inlined
+def same_text(a: Array, a_start: int, b: Array, b_start: int, length: int) -> bool:
+    """For a length of 8 or more."""
+    at = length - 8
+    while at > 0:  # a loop that can leave early is not vectorised, which would cost more for an id
+        if load_word(a, a_start + at) != load_word(b, b_start + at):
+            return False
+        at -= 8
+    return load_word(a, a_start) == load_word(b, b_start)
+
+
+@inlined
+def _short_word(text: Array, start: int, length: int) -> int:
+    word = 0
+    for at in range(length):
+        word |= (text[start + at] & 0xFF) << (8 * at)
+    return word
+
+
+@kernel
+def _compare_rows(a_offsets: Array, a: Array, b_offsets: Array, b: Array, same: Array) -> None:
+    for i in range(len(same)):
+        a_start, b_start = a_offsets[i], b_offsets[i]
+        length = a_offsets[i + 1] - a_start
+        if length != b_offsets[i + 1] - b_start:
+            same[i] = False
+        elif length < 8:
+            same[i] = _short_word(a, a_start, length) == _short_word(b, b_start, length)
+        else:
+            same[i] = same_text(a, a_start, b, b_start, length)
 
 
 @inlined
@@ -83,6 +129,5 @@ def _text_keys(offsets: Array, seed: int, keys: Keys) -> None:
         elif length > 8:
             word = start
         else:
-            for at in range(length):
-                word |= (keys.text[start + at] & 0xFF) << (8 * at)
+            word = _short_word(keys.text, start, length)
         keys.words[i], keys.lengths[i], keys.hashes[i] = word, length, _hash(word, length, keys.text, seed)

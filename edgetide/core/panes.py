@@ -25,6 +25,7 @@ class WaitingPane(NamedTuple):
     src: Ids
     dst: Ids
     time: Array | None
+    has_loops: bool  # perhaps; they cost less to take out of slots than out of ids
 
 
 class PaneQueue:
@@ -38,23 +39,18 @@ class PaneQueue:
         """The first window that a waiting edge belongs to."""
         return self._heap[0].first if self._heap else None
 
-    def push(self, edges: Edges, first_open: int) -> bool:
+    def push(self, edges: Edges, first_open: int, has_loops: bool) -> bool:
         """Queue each edge for those of its windows that are open. Returns whether any misses one."""
-        options, starts, is_late = self._options, self._starts(edges.time), False
-        if len(starts) > 1 and np.any(np.diff(edges.time[starts]) < 0):
-            edges = edges.take(np.argsort(edges.time, kind="stable"))
-            starts = self._starts(edges.time)
-        for start, stop in pairwise([*starts.tolist(), len(edges.time)]):
-            time = edges.time.item(start)
-            first, last = options.first_after(time), options.last_with(time)
+        is_late = False
+        for src, dst, time in self._cut(edges):
+            start = time.item(0)
+            first, last = self._options.first_after(start), self._options.last_with(start)
             if first < first_open:
                 first, is_late = first_open, True
             if first <= last:
-                src, dst = edges.src, edges.dst
-                if len(starts) > 1:
-                    src, dst = src[start:stop], dst[start:stop]
-                times = edges.time[start:stop].copy() if self._keeps_times else None
-                heapq.heappush(self._heap, WaitingPane(first, next(self._arrivals), last, src, dst, times))
+                kept = time.copy() if self._keeps_times else None
+                pane = WaitingPane(first, next(self._arrivals), last, src, dst, kept, has_loops)
+                heapq.heappush(self._heap, pane)
         return is_late
 
     def pop(self, index: int) -> list[WaitingPane]:
@@ -64,11 +60,16 @@ class PaneQueue:
             panes.append(heapq.heappop(heap))
         return panes
 
-    def _starts(self, time: Array) -> Array:
-        starts = np.empty(len(time), np.int64)
-        slide = self._options.slide
-        (time := time.view()).setflags(False)  # one compiled form serves read-only arrays and others
-        return starts[: _run_starts(time, slide, self._options.window % slide, starts)]
+    def _cut(self, edges: Edges) -> list[Edges]:
+        slide, starts = self._options.slide, np.empty(len(edges.time), np.int64)
+        (time := edges.time.view()).setflags(False)  # one compiled form serves read-only arrays and others
+        runs = _run_starts(time, slide, self._options.window % slide, starts)
+        if runs == 1:
+            return [edges]
+        if np.any(np.diff(time[starts[:runs]]) < 0):
+            return self._cut(edges.take(np.argsort(time, kind="stable")))
+        bounds = pairwise([*starts[:runs].tolist(), len(time)])
+        return [Edges(*(column[start:stop] for column in edges)) for start, stop in bounds]
 
 
 @kernel

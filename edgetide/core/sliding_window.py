@@ -8,20 +8,21 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
-from edgetide.core.columns import Edges, Ids
+from edgetide.core.columns import Edges
 from edgetide.core.compiled import Array
 from edgetide.core.engines import Counts
 from edgetide.core.evidence import PathFinder, TimedPane
+from edgetide.core.id_keys import same_ids
 from edgetide.core.id_table import IdTable
 from edgetide.core.named_graph import NamedGraph, Route, both
 from edgetide.core.options import WindowOptions
-from edgetide.core.panes import PaneQueue
+from edgetide.core.panes import PaneQueue, WaitingPane
 from edgetide.core.times import EARLIEST
 from edgetide.core.window_engines import Pane, WindowEngine, window_engine
 
 _SHORT_PANE = 4096  # edges; up to here, copying both ends into one column costs less than a second call
+_RARE = 64  # fewer self-loops than one in so many edges wait with the others
 _NO_ROWS = np.zeros(0, np.intp)
 
 
@@ -80,16 +81,18 @@ class SlidingWindow(NamedGraph):
         return index if first is None else min(first, index)
 
     def add(self, edges: Edges) -> Admission:
-        src, dst = edges.src, edges.dst
-        self_loops = int(np.count_nonzero(dropped := _loops(src, dst)))
+        src, dst, time = edges
+        self_loops, ignored, late = int(np.count_nonzero(dropped := same_ids(src, dst))), 0, _NO_ROWS
         if self._ignored:
             dropped = dropped | (self._ignored.find(src) >= 0) | (self._ignored.find(dst) >= 0)
-        count = int(np.count_nonzero(dropped)) if self._ignored else self_loops
-        late = _NO_ROWS
-        if self._waiting.push(edges.without(dropped) if count else edges, self.position.first_open):
-            late = np.flatnonzero(edges.time < self.horizon)
-            late = late[(edges.time[late] % self.options.slide < self.options.window) & ~dropped[late]]
-        return Admission(late, self_loops, count - self_loops)
+            ignored = int(np.count_nonzero(dropped)) - self_loops
+        has_loops = self_loops > 0
+        if ignored or self_loops * _RARE > len(time):
+            edges, has_loops = edges.take(np.flatnonzero(~dropped)), False
+        if self._waiting.push(edges, self.position.first_open, has_loops):
+            late = np.flatnonzero(time < self.horizon)
+            late = late[(time[late] % self.options.slide < self.options.window) & ~dropped[late]]
+        return Admission(late, self_loops, ignored)
 
     def advance(self, watermark: int, wanted: Callable[[], int | None]) -> Iterator[tuple[int, bool]]:
         """Close each window that ends at or before `watermark`, and yield the ends of those to look at.
@@ -126,36 +129,42 @@ class SlidingWindow(NamedGraph):
 
     def _slide(self, index: int) -> None:
         self._sweep()
-        for pane, _ in self._live.pop(index - 1, ()):
-            self._edges -= len(pane.src)
-            self._touch(pane.src, pane.dst)
-        arrivals = self._enter(index)
+        for (_, src, dst), _ in self._live.pop(index - 1, ()):
+            self._edges -= len(src)
+            self._touch(src, dst)
+        arrivals, panes = _merged([*map(self._entered, self._waiting.pop(index))]), []
         for arrival in arrivals:
-            pane = arrival.pane
+            panes.append(pane := arrival.pane)
             self._live.setdefault(pane.last, []).append(arrival)
             self._edges += len(pane.src)
             self._touch(pane.src, pane.dst)
         self.index = index
-        self._counts = self._engine.slide(index, [arrival.pane for arrival in arrivals], self.ids.slots)
+        self._counts = self._engine.slide(index, panes, self.ids.slots)
         self._paths.slide(index, arrivals, self._edges)
 
-    def _enter(self, index: int) -> list[TimedPane]:
-        pieces = defaultdict(list)
-        for waiting in self._waiting.pop(index):
-            ends = self._slots(waiting.src, waiting.dst)
-            pieces[waiting.last].append(ends if waiting.time is None else (*ends, waiting.time))
-        arrivals = []
-        for last, parts in pieces.items():
-            src, dst, *time = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-            arrivals.append(TimedPane(Pane(last, src, dst), *time))
+    def _entered(self, waiting: WaitingPane) -> TimedPane:
+        """With slots in place of ids, and no self-loop."""
+        _, _, last, src, dst, time, has_loops = waiting
+        if (count := len(src)) > _SHORT_PANE:
+            src, dst = self.ids.assign(src), self.ids.assign(dst)
+        else:
+            slots = self.ids.assign(both(src, dst))
+            src, dst = slots[:count], slots[count:]
+        if has_loops:
+            kept = src != dst
+            src, dst, time = src[kept], dst[kept], None if time is None else time[kept]
+        return TimedPane(Pane(last, src, dst), time)
+
+
+def _merged(arrivals: list[TimedPane]) -> list[TimedPane]:
+    """One for each last window, and none that is empty."""
+    if len(arrivals) == 1 and len(arrivals[0].pane.src):
         return arrivals
-
-    def _slots(self, src: Ids, dst: Ids) -> tuple[Array, Array]:
-        if len(src) > _SHORT_PANE:
-            return self.ids.assign(src), self.ids.assign(dst)
-        slots = self.ids.assign(both(src, dst))
-        return slots[: len(src)], slots[len(src) :]
-
-
-def _loops(src: Ids, dst: Ids) -> Array:
-    return src == dst if isinstance(src, np.ndarray) else pc.equal(src, dst).to_numpy(zero_copy_only=False)
+    pieces, merged = defaultdict(list), []
+    for (last, src, dst), time in arrivals:
+        if len(src):
+            pieces[last].append((src, dst) if time is None else (src, dst, time))
+    for last, parts in pieces.items():
+        src, dst, *times = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        merged.append(TimedPane(Pane(last, src, dst), *times))
+    return merged

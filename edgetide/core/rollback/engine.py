@@ -16,6 +16,7 @@ An edge is so joined O(log slides) times.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,7 +30,7 @@ from edgetide.core.rollback.undo_log import Totals, UndoableUnionFind
 from edgetide.core.second_core import side_by_side
 from edgetide.core.window_engines import Pane
 
-_SHRINK = 4
+_MOST_SHRINK = 7  # from the span of a layer to the next; from 4 up measures much the same
 _LOW = 2  # layers; they do enough work to pay for marking the giant, and for a thread
 _WORTH_A_THREAD = 1 << 15  # edges
 _WORTH_A_CALL = 1 << 13  # edges; shorter panes are copied together, and joined in one
@@ -49,11 +50,9 @@ class Layer:
 
 class RollbackEngine:
     def __init__(self, whole_slides: int) -> None:
-        self._period = span = max(1, (whole_slides + 1) // 2)
-        self._layers: list[Layer] = []
-        while span > 1:
-            span = (span + _SHRINK // 2) // _SHRINK
-            self._layers.append(Layer(span))
+        self._period = max(1, (whole_slides + 1) // 2)
+        count = math.ceil(math.log(self._period, _MOST_SHRINK))
+        self._layers = [Layer(round(self._period ** (above / count))) for above in reversed(range(count))]
         self._graph, self._next = UndoableUnionFind(), UndoableUnionFind()
         self._until: int | None = None  # the period's last window
         self._older: list[Pane] = []  # the panes of its base that will be there after it
@@ -130,9 +129,9 @@ class RollbackEngine:
             layer.until = until = min(index + layer.span - 1, until)
             layer.taken, layer.floor = len(self._arrivals), graph.totals
             staying = leaving.lasting_to(until)
-            layer.leaving = _shrunk(graph, leaving, staying)
-            leaving = leaving.part(staying, leaving.lasting_to(index))
-            if height < _LOW and layer.span > 1:
+            layer.leaving = _shrunk(graph, leaving, staying) if staying else NOTHING
+            leaving = leaving.part(staying, leaving.lasting_to(index)) if until > index else NOTHING
+            if height < _LOW and layer.span > _MOST_SHRINK:
                 graph.mark_giant()
 
 
@@ -147,7 +146,5 @@ def _join(graph: UndoableUnionFind, panes: list[Pane]) -> None:
 
 def _shrunk(graph: UndoableUnionFind, leaving: Leaving, count: int) -> Leaving:
     """Join the first `count` panes, and return their links."""
-    if not count:
-        return NOTHING
     links = graph.join_runs(leaving.offsets[: count + 1], leaving.src, leaving.dst)
     return Leaving(leaving.negated_lasts[:count], *links)

@@ -4,13 +4,14 @@ import doctest
 import math
 from datetime import UTC, datetime, timedelta
 
+import naive
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
-from edgetide import WindowedGraph
-from edgetide.core import windowed_graph
+from edgetide import Rules, WindowedGraph
+from edgetide.core import evidence, windowed_graph
 
 MOMENT = datetime(2024, 5, 1, tzinfo=UTC)
 MILLIS = 1_714_521_600_000
@@ -127,3 +128,26 @@ def test_a_few_self_loops_among_many_edges_take_no_other_edge_with_them(spell):
         [10_000, 9999, 1, 10_000],
     ]
     assert graph.self_loops == 4
+
+
+@pytest.mark.parametrize("targets", [1, 3, 200])
+def test_paths_that_share_a_target_or_two_threads_are_shortest(targets, monkeypatch):
+    monkeypatch.setattr(evidence, "_MANY_EDGES", 0)
+    rng = np.random.default_rng(targets)
+    (src, dst), time = rng.integers(0, 400, (2, 1200)), np.arange(1200)
+    watch = np.column_stack([rng.integers(0, 400, 200), rng.integers(0, targets, 200)])
+    graph, checked = WindowedGraph(800, 400, rules=Rules(watch=[*watch, (0, 0)])), 0
+    graph.add(src, dst, time)
+    expected = naive.windows(zip(src.tolist(), dst.tolist(), time.tolist(), strict=True), 800, 400)
+    for window, (_, twin) in zip(graph.advance(math.inf), expected, strict=True):
+        for alert in window.alerts().to_pylist():
+            if alert["kind"] == "pair_connected":
+                twin.check_path(alert["path"], alert["src"], alert["dst"])
+                checked += 1
+    assert checked > 100
+
+
+def test_a_pane_of_nothing_but_a_rare_self_loop_makes_no_window():
+    graph, chain = WindowedGraph(10), np.arange(200)
+    graph.add([*chain, 500], [*chain + 1, 500], [0] * 200 + [55])
+    assert [(w.end, w.summary()["vertices"]) for w in graph.advance(math.inf)] == [(10, 201), (20, 0)]

@@ -39,7 +39,7 @@ def keys_of(ids: pa.Array | Array, start: int, count: int, seed: int) -> Keys:
 
 
 def same_ids(a: pa.Array | Array, b: pa.Array | Array) -> Array:
-    """Row by row, for two columns of one type. Arrow's `equal` takes three times as long."""
+    """Row by row, for two columns of one type."""
     if isinstance(a, np.ndarray):
         return a == b
     same = np.empty(len(a), bool)
@@ -57,7 +57,7 @@ def _buffers(ids: pa.Array) -> tuple[Array, Array]:
 def same_text(a: Array, a_start: int, b: Array, b_start: int, length: int) -> bool:
     """For a length of 8 or more."""
     at = length - 8
-    while at > 0:  # a loop that can leave early is not vectorised, which would cost more for an id
+    while at > 0:
         if load_word(a, a_start + at) != load_word(b, b_start + at):
             return False
         at -= 8

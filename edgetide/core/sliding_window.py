@@ -116,7 +116,7 @@ class SlidingWindow(NamedGraph):
         if not len(a):
             return []
         finder = self._finder()
-        paths = [finder.path(*pair) for pair in zip(a.tolist(), b.tolist(), strict=True)]
+        paths = finder.paths(a, b)
         return list(map(Route, self._spelled(paths), map(finder.hop_times, paths)))
 
     def edges_among(self, slots: Array) -> Array:

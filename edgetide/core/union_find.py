@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned, zero
+from edgetide.core.huge_pages import huge_grown
 
 LINK = np.dtype([("child", np.uint32), ("parent", np.uint32)], align=True)
 
@@ -27,7 +28,7 @@ class UnionFind:
         return self._members[: self.vertices]
 
     def reserve(self, slots: int) -> None:
-        self.cells = grown(self.cells, slots)
+        self.cells = huge_grown(self.cells, slots)
         self._members = grown(self._members, slots + 1)
 
     def clear(self) -> None:

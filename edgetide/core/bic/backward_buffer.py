@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, zero
+from edgetide.core.huge_pages import huge_grown
 from edgetide.core.union_find import UnionFind
 from edgetide.core.window_engines import Pane
 
@@ -54,7 +55,7 @@ class BackwardBuffer:
         return self._snapshots[-1]
 
     def reserve(self, slots: int) -> None:
-        self.nodes = grown(self.nodes, slots)
+        self.nodes = huge_grown(self.nodes, slots)
         self._children = grown(self._children, slots)
         self._twin.reserve(slots)
 

@@ -20,6 +20,7 @@ from edgetide.core.bic.backward_buffer import root_in
 from edgetide.core.bic.bipartite_graph import BipartiteGraph, copy_edge
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
 from edgetide.core.engines import Counts
+from edgetide.core.huge_pages import huge_grown
 from edgetide.core.union_find import find, link, make_root, step_up, weight_of
 from edgetide.core.window_engines import Pane
 
@@ -48,8 +49,8 @@ class Merge:
         self._base, self._used = 1, 0
 
     def reserve(self, slots: int) -> None:
-        self._forward_numbers = grown(self._forward_numbers, slots)
-        self._cells = grown(self._cells, 2 * slots + 1)
+        self._forward_numbers = huge_grown(self._forward_numbers, slots)
+        self._cells = huge_grown(self._cells, 2 * slots + 1)
 
     def resolve(self, graph: BipartiteGraph, snapshot: int, late: list[Pane]) -> Counts:
         """Merge the buffers, and the `late` panes that came after the backward buffer was begun."""

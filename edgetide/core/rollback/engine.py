@@ -30,7 +30,7 @@ from edgetide.core.rollback.undo_log import Totals, UndoableUnionFind
 from edgetide.core.second_core import side_by_side
 from edgetide.core.window_engines import Pane
 
-_MOST_SHRINK = 7  # from the span of a layer to the next; from 4 up measures much the same
+_MOST_SHRINK = 7  # from the span of a layer to the next
 _LOW = 2  # layers; they do enough work to pay for marking the giant, and for a thread
 _WORTH_A_THREAD = 1 << 15  # edges
 _WORTH_A_CALL = 1 << 13  # edges; shorter panes are copied together, and joined in one

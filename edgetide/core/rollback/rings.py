@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, kernel, prefetch, unsigned
+from edgetide.core.huge_pages import huge_grown
 from edgetide.core.rollback.undo_log import BELOW, CHILD, PARENT, UndoableUnionFind
 
 
@@ -30,7 +31,7 @@ class Rings:
         shared, count = graph.untouched, graph.totals[0]
         if shared == count == self._count:
             return
-        self._cells, self._applied = grown(self._cells, len(graph.cells)), grown(self._applied, count)
+        self._cells, self._applied = huge_grown(self._cells, len(graph.cells)), grown(self._applied, count)
         if not shared and self._count * 32 > len(self._cells):
             self._cells.view(np.uint8).fill(0)
         else:

@@ -12,6 +12,7 @@ import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
 from edgetide.core.huge_pages import huge_grown
+from edgetide.core.union_find import step_up
 
 CHILD, PARENT, BELOW = range(3)
 """Two roots that were joined, and the child's number of descendants."""
@@ -105,13 +106,6 @@ class UndoableUnionFind:
 
 
 @inlined
-def _step_up(cells: Array, item: int) -> int:
-    """The parent, or the item itself if it has none. It compiles without a branch."""
-    cell = cells[item]
-    return unsigned(cell - 1) if cell > 0 else item
-
-
-@inlined
 def _root(cells: Array, item: int) -> int:
     while cells[item] > 0:
         item = unsigned(cells[item] - 1)
@@ -152,7 +146,7 @@ def _climb(cells: Array, marks: Array, giant: int, ends: tuple[Array, Array], sr
     for _ in range(_STEPS):
         climbing, count = count, 0
         for i in range(climbing):
-            a, b = _step_up(cells, ends[0][unsigned(i)]), _step_up(cells, ends[1][unsigned(i)])
+            a, b = step_up(cells, ends[0][unsigned(i)]), step_up(cells, ends[1][unsigned(i)])
             count = _keep_if_apart(cells, ends, count, a, b)
     return count
 
@@ -224,7 +218,7 @@ def _find_roots(cells: Array, slots: Array) -> None:
         for _ in range(_STEPS):
             for i in range(len(block)):
                 if 0 <= block[i] < len(cells):
-                    block[i] = _step_up(cells, unsigned(block[i]))
+                    block[i] = step_up(cells, unsigned(block[i]))
                     prefetch(cells, block[i])
         for i in range(len(block)):
             if 0 <= block[i] < len(cells):

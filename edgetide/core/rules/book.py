@@ -18,6 +18,7 @@ from edgetide.core.rules.flags import FlagRule
 from edgetide.core.rules.hold import Hold
 from edgetide.core.rules.lasting_ids import LastingIds, Regrouping
 from edgetide.core.rules.ledger import Entry, Ledger
+from edgetide.core.rules.listed_slots import ListedSlots
 from edgetide.core.rules.options import Rules
 from edgetide.core.rules.pairs import PairRule
 from edgetide.core.streams import Result
@@ -47,7 +48,7 @@ class RuleBook:
         self._holds: list[Hold] = [*self.pairs.holds]
         self._lasting: LastingIds | None = None
         self._components: ComponentRule | None = None
-        self._unseen = {"watch": rules.watch.ends, "flag": rules.flag_column}
+        self._unmet = {name for name, ids in (("watch", rules.watch), ("flag", rules.flag)) if ids}
         self._always_follows = bool(rules.min_size or rules.memberships or rules.flag)
         if self._always_follows or ledger["following"]:
             self._follow_components(saved.members if saved else ())
@@ -75,14 +76,15 @@ class RuleBook:
         """Add the alerts to `now`, and return any memberships. `born` names the components that are new."""
         for command in self._orders.pop_before(now.end):
             self._obey(command.op, command.values, now)
-        self._look_for_listed(now)
         self.pairs.check(now)
+        self._note_if_met("watch", self.pairs.ends, now)
         if self._lasting is None:
             return None
         regrouping = self._lasting.update(born)
         if self._components:
             self._components.check(regrouping, now)
         self._flags.check(regrouping, now)
+        self._note_if_met("flag", self._flags.listed, now)
         if not len(regrouping.slots):
             return None
         if self._moves is not None:
@@ -119,13 +121,10 @@ class RuleBook:
             self._components = ComponentRule(rules, graph, self._lasting, self._ledger)
             self._holds += self._components.holds
 
-    def _look_for_listed(self, now: Evaluation) -> None:
-        for name, ids in list(self._unseen.items()):
-            if not len(ids):
-                del self._unseen[name]
-            elif self._graph.ids.find(ids).max() >= 0:
-                now.tally.lists_seen.append(name)
-                del self._unseen[name]
+    def _note_if_met(self, name: str, listed: ListedSlots, now: Evaluation) -> None:
+        if name in self._unmet and listed.has_met:
+            self._unmet.remove(name)
+            now.tally.lists_seen.append(name)
 
     def _memberships(self, lasting: LastingIds, moves: Regrouping, now: Evaluation) -> Result:
         vertices, old, new = self._graph.ids.names(moves.slots), *map(lasting.names, (moves.old, moves.new))

@@ -28,7 +28,7 @@ class FlagRule:
         self._rules, self._graph, self._lasting, self._ledger = rules, graph, lasting, ledger
         self._changed = Hold(ledger, "linked", rules.hold)
         self.holds = (self._changed,)
-        self._listed, self._is_stale = ListedSlots(graph, rules.flag_column), bool(ledger["flag"])
+        self.listed, self._is_stale = ListedSlots(graph, rules.flag_column), bool(ledger["flag"])
         self._suspects = SlotSet()
         self._linked_in = np.zeros(0, np.int32)  # by slot: its component while it is linked, and else 0
         self._lit = graph.ids.find(pa.array(list(ledger["lit"]), TEXT))
@@ -43,10 +43,10 @@ class FlagRule:
         if self._is_stale:
             changes = dict.fromkeys(self._rules.flag, True) | self._ledger["flag"]
             flagged = pa.array(sorted(vertex for vertex, is_on in changes.items() if is_on), TEXT)
-            self._listed, self._is_stale = ListedSlots(self._graph, flagged), False
-        if not (self._listed or len(self._lit) or self._changed.waiting):
+            self.listed, self._is_stale = ListedSlots(self._graph, flagged), False
+        if not (self.listed or len(self._lit) or self._changed.waiting):
             return
-        lists, slots, lit, hosts = self._lasting.lists, self._listed.current(), self._lit, self._hosts
+        lists, slots, lit, hosts = self._lasting.lists, self.listed.current(), self._lit, self._hosts
         self._lit = slots[lists.numbers(slots) > 0]  # in order of id
         self._hosts, self._alone = self._hosts_of(self._lit)
         self._record(np.setxor1d(lit, self._lit, assume_unique=True))

@@ -15,6 +15,8 @@ class ListedSlots:
     def __init__(self, graph: NamedGraph, ids: pa.Array) -> None:
         self._graph, self._ids = graph, ids
         self._sweeps, self._slots, self._unknown = -1, np.zeros(0, np.int32), np.zeros(0, np.intp)
+        self.has_met = not len(ids)
+        """Whether `current` has ever found one of the ids, or there is none to find."""
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -23,11 +25,12 @@ class ListedSlots:
         """-1 for an id that has no slot. The next call may overwrite the array."""
         table = self._graph.ids
         if len(self._ids) <= _SHORT:
-            return table.find(self._ids)
-        if self._sweeps != self._graph.sweeps or 2 * len(self._unknown) > len(self._ids):
+            self._slots = table.find(self._ids)
+        elif self._sweeps != self._graph.sweeps or 2 * len(self._unknown) > len(self._ids):
             self._sweeps, self._slots = self._graph.sweeps, table.find(self._ids)
             self._unknown = np.flatnonzero(self._slots < 0)
         elif len(self._unknown):
             self._slots[self._unknown] = found = table.find(self._ids.take(self._unknown))
             self._unknown = self._unknown[found < 0]
+        self.has_met = self.has_met or bool(self._slots.max() >= 0)
         return self._slots

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, grown, kernel, prefetch
+from edgetide.core.huge_pages import huge_grown
 
 MEMBER = np.dtype([("number", np.int32), ("previous", np.int32), ("next", np.int32)], align=True)
 LIST = np.dtype([("first", np.int32), ("size", np.int32)], align=True)
@@ -18,7 +19,7 @@ class MemberLists:
         self._members, self._lists = np.zeros(0, MEMBER), np.zeros(1, LIST)
 
     def reserve(self, slots: int, numbers: int) -> None:
-        self._members = grown(self._members, slots + 1)
+        self._members = huge_grown(self._members, slots + 1)
         self._lists = grown(self._lists, numbers)
 
     def numbers(self, slots: Array) -> Array:

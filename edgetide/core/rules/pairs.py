@@ -24,7 +24,7 @@ class PairRule:
 
     connected: Array
     """For each pair of `listed`, at the last check."""
-    _ends: ListedSlots
+    ends: ListedSlots
     _lost: set[Pair]
 
     def __init__(self, rules: Rules, graph: NamedGraph, ledger: Ledger, k: int) -> None:
@@ -46,7 +46,7 @@ class PairRule:
             self._forget(self._lost.pop(), now)
         if not self.listed:
             return
-        before, self.connected = self.connected, self._graph.halves_connected(self._ends.current())
+        before, self.connected = self.connected, self._graph.halves_connected(self.ends.current())
         for row in np.flatnonzero(self.connected != before).tolist():
             pair = self.listed.pairs[row]
             self._joined.note(pair, self.connected[row] != (pair in self._ledger["connected"]), now)
@@ -55,7 +55,7 @@ class PairRule:
 
     def _relist(self) -> None:
         self.listed, self._is_stale = self._rules.watch.changed(self._ledger["watch"]), False
-        self._ends = ListedSlots(self._graph, self.listed.ends)
+        self.ends = ListedSlots(self._graph, self.listed.ends)
         self.connected = np.zeros(len(self.listed), bool)
         if known := self._ledger["connected"].keys() ^ self._joined.waiting.keys():
             self.connected[:] = [pair in known for pair in self.listed.pairs]

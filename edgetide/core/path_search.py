@@ -1,0 +1,127 @@
+"""Shortest paths on linked adjacency lists, by a breadth-first search from both ends.
+
+The search steps over arcs that have expired. Paths that end at one vertex share the levels around it: in a
+random graph of n vertices, k of them then cost about √(kn) steps in all, and not k√n.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgetide.core.compiled import AHEAD, Array, inlined, kernel, prefetch, unsigned
+from edgetide.core.huge_pages import huge_zeros
+
+# Arcs are numbered from 1, so that 0 ends a list, and an edge has two in a row.
+ARC = np.dtype([("to", np.uint32), ("next", np.uint32), ("last", np.int32)], align=True)
+_VISIT = np.dtype([("side", np.int32), ("via", np.uint32)], align=True)
+_SOURCE, _TARGET = 1, -1
+_NOWHERE = -1
+_FEWEST_TO_SHARE = 16  # paths; a shared level is read to its end, which is dear if it has a hub
+
+
+class Arcs(NamedTuple):
+    heads: Array  # by slot
+    arcs: Array
+    now: int  # an arc whose `last` is below this has expired
+
+
+class Room(NamedTuple):
+    """What one thread searches in. Every `side` is 0 between calls."""
+
+    visits: Array
+    from_source: Array  # the vertices visited, level by level
+    from_target: Array
+    cursors: Array
+
+    @classmethod
+    def of(cls, slots: int) -> Room:
+        return cls(huge_zeros(slots, _VISIT), *(np.empty(slots, np.uint32) for _ in range(3)))
+
+
+def paths_to(graph: Arcs, room: Room, sources: list[int], target: int) -> list[Array]:
+    """The slots from each source to `target`, to which all are connected."""
+    room.from_target[0], room.visits[target] = target, (_TARGET, target)
+    paths, start, stop = [], 0, 1  # of the last level that is shared
+    for done, source in enumerate(sources, 1):
+        length, cost = _search(graph, room, source, start, stop)
+        paths.append(room.cursors[:length].astype(np.int64))
+        # Doubling the shared levels about halves the cost of each search to come.
+        left = len(sources) - done
+        worthwhile = min(cost * left // 4, max(cost, 2 * stop)) if left >= _FEWEST_TO_SHARE else 0
+        while start < stop < worthwhile:
+            start, stop = stop, _next_level(graph, room, room.from_target, _TARGET, start, stop)[0]
+    _forget(room.visits, room.from_target[:stop])
+    return paths
+
+
+@kernel
+def _next_level(
+    graph: Arcs, room: Room, queue: Array, side: int, start: int, stop: int
+) -> tuple[int, int, int]:
+    """Queue the neighbours of `queue[start:stop]`. Returns the new stop, and any edge to the other side.
+
+    The lists are read in rounds, an arc of each, so that many cache misses are under way at once.
+    """
+    arcs, visits, cursors, count = graph.arcs, room.visits, room.cursors, stop - start
+    for i in range(count):
+        cursors[i] = graph.heads[queue[unsigned(start + i)]]
+    while count:
+        lists, count = count, 0
+        for i in range(lists):
+            prefetch(arcs, cursors[unsigned(min(i + AHEAD, lists - 1))])
+            prefetch(visits, arcs[cursors[unsigned(min(i + AHEAD // 2, lists - 1))]].to)
+            arc = cursors[i]
+            to, cursors[unsigned(count)] = arcs[arc].to, arcs[arc].next
+            count += arcs[arc].next != 0
+            if arcs[arc].last < graph.now or visits[to].side == side:
+                continue
+            vertex = arcs[unsigned(((arc - 1) ^ 1) + 1)].to
+            if visits[to].side:
+                return stop, np.int64(vertex), np.int64(to)
+            prefetch(graph.heads, to)
+            visits[to].side, visits[to].via, queue[unsigned(stop)] = side, vertex, to
+            stop += 1
+    return stop, _NOWHERE, _NOWHERE
+
+
+@kernel
+def _search(graph: Arcs, room: Room, source: int, far_start: int, shared: int) -> tuple[int, int]:
+    """Write the path to `cursors`. Returns its length, and how many vertices were visited for it alone."""
+    visits, path = room.visits, room.cursors
+    if visits[source].side:
+        return _trace(visits, source, path, 0), 0
+    room.from_source[0], visits[source].side, visits[source].via = source, _SOURCE, source
+    start, stop, far_stop, near, far = 0, 1, shared, _NOWHERE, _NOWHERE
+    while near == _NOWHERE:
+        if start == stop or far_start == far_stop:
+            raise AssertionError("the engine calls two vertices connected, but no path joins them")
+        if stop - start <= far_stop - far_start:
+            start, (stop, near, far) = stop, _next_level(graph, room, room.from_source, _SOURCE, start, stop)
+        else:
+            level = _next_level(graph, room, room.from_target, _TARGET, far_start, far_stop)
+            far_start, (far_stop, far, near) = far_stop, level
+    length = _trace(visits, near, path, 0)
+    for i in range(length // 2):
+        path[i], path[length - 1 - i] = path[length - 1 - i], path[i]
+    length = _trace(visits, far, path, length)
+    _forget(visits, room.from_source[:stop])
+    _forget(visits, room.from_target[shared:far_stop])
+    return length, stop + far_stop - shared
+
+
+@inlined
+def _trace(visits: Array, vertex: int, path: Array, length: int) -> int:
+    """Extend `path` from `vertex` to where its side began, which is its own `via`."""
+    path[length] = vertex
+    while visits[path[length]].via != path[length]:
+        path[length + 1] = visits[path[length]].via
+        length += 1
+    return length + 1
+
+
+@kernel
+def _forget(visits: Array, vertices: Array) -> None:
+    for i in range(len(vertices)):
+        visits[vertices[i]].side = 0

@@ -14,10 +14,11 @@ from edgetide.core.cupcake import cutset, tiers
 from edgetide.core.cupcake.gibb import run_sequentially
 from edgetide.core.cupcake.leader import Leader
 from edgetide.core.cupcake.shape import BATCH, Shape
-from edgetide.core.cupcake.speculation import DONE, Batch
-from edgetide.core.seats import QUESTION
+from edgetide.core.cupcake.skip_list import STALE, WEIGHT
+from edgetide.core.cupcake.speculation import DONE
+from edgetide.core.seats import QUESTION, Admitted
 
-follow, refresh = from_python(tiers._follow), from_python(cutset.refresh)
+follow, refresh = from_python(tiers.follow), from_python(cutset.refresh)
 NO_QUERIES = np.zeros(0, QUESTION)
 
 
@@ -35,7 +36,7 @@ def ends(code):
 
 def assert_invariants(leader, present, shape):
     held = copy.deepcopy(leader.tiers.held)  # the real tiers stay as far behind as they were
-    tiers.flush(held)
+    held.flush()
     level_of = dict(zip(*(column.tolist() for column in leader.tree_edges()), strict=True))
     forests = [naive.Graph([ends(c) for c in level_of if level_of[c] <= t]) for t in range(shape.tiers)]
     assert forests[0].edges == 0  # invariant 1
@@ -51,11 +52,12 @@ def assert_invariants(leader, present, shape):
         for root, members in trees.items():
             assert members == forest.distances(min(members)).keys()  # invariant 2: the forests nest
             leaving = [code for code in present if len(members.intersection(ends(code))) == 1]
+            assert nodes[WEIGHT, root] or not nodes[STALE, root]
             refresh(nodes, sketches, root)
             expected = sketch_of(leaving, shape.words, held.tiers["multiplier"][tier], seed)
             assert sketches[root].tolist() == expected.tolist()
             grows = any(level_of.get(code) == tier + 1 for code in leaving)
-            assert grows == (nodes["weight"][root] > 0)
+            assert grows == (nodes[WEIGHT, root] > 0)
             assert grows or sample(sketches, root, seed) <= 0  # invariant 3
 
 
@@ -77,7 +79,7 @@ def test_speculation_in_any_batches_builds_the_forest_of_gibbs_algorithm(seed):
     ours, gibbs, present, start = Leader(shape), Leader(shape), set(), 0
     while start < len(codes):
         part = slice(start, start := start + rng.choice([1, 5, 80, 900]))
-        batch = Batch(codes[part], deletes[part], NO_QUERIES)
+        batch = Admitted(codes[part], deletes[part], NO_QUERIES)
         ours.run(*batch)
         assert run_sequentially(gibbs.forest, batch, gibbs.tiers.held) == DONE
         assert ours.forest.edges.tolist() == gibbs.forest.edges.tolist()
@@ -95,6 +97,17 @@ def test_speculation_grows_on_a_dense_graph_and_shrinks_on_a_sparse_one():
     leader.run(codes[300:], np.zeros(len(codes) - 300, bool), NO_QUERIES)
     assert leader.progress["length"] >= BATCH // 4
     assert leader.progress["rounds"] < len(codes) / 20
+
+
+def test_a_full_buffer_reaches_every_tier():
+    """It takes more updates than the buffer holds, so that tiers catch up on two threads."""
+    pairs = [high << 32 | low for high in range(2, 41) for low in range(1, high)]
+    shape, rng = Shape.of(40), np.random.default_rng(0)
+    leader = Leader(shape)
+    for turn in range(2 * (len(leader.tiers.held.updates) // len(pairs))):
+        leader.run(rng.permutation(pairs), np.full(len(pairs), turn % 2 == 1), NO_QUERIES)
+    leader.run(np.array(pairs[::9]), np.zeros(len(pairs[::9]), bool), NO_QUERIES)
+    assert_invariants(leader, set(pairs[::9]), shape)
 
 
 def test_with_too_few_tiers_it_repairs_itself_or_stops_and_is_never_wrong():

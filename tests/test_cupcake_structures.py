@@ -10,6 +10,7 @@ import pytest
 
 from edgetide.core import cameo_sketch, edge_guard
 from edgetide.core.cupcake import cutset, euler_tour, link_cut, skip_list
+from edgetide.core.cupcake.skip_list import FIRST, HEIGHT, LAST, LEVEL, NEXT, PARENT, STALE, WEIGHT
 
 
 def from_python(step):
@@ -26,26 +27,26 @@ checksum, bucket_of, sample = map(
 
 def elements(nodes, node, parent=0):
     """The list under a node. On the way it checks every pointer, weight and boundary."""
-    assert nodes["parent"][node] == parent
-    if nodes["level"][node] == 0:
+    assert nodes[PARENT, node] == parent
+    if nodes[LEVEL, node] == 0:
         return [int(node)]
-    children = [nodes["first"][node]]
-    while nodes["next"][children[-1]]:
-        children.append(nodes["next"][children[-1]])
-    assert children[-1] == nodes["last"][node]
+    children = [nodes[FIRST, node]]
+    while nodes[NEXT, children[-1]]:
+        children.append(nodes[NEXT, children[-1]])
+    assert children[-1] == nodes[LAST, node]
     assert parent or len(children) > 1
-    assert set(nodes["level"][children]) == {nodes["level"][node] - 1}
-    assert nodes["weight"][node] == nodes["weight"][children].sum()
-    assert nodes["stale"][node] or not nodes["stale"][children].any()
+    assert set(nodes[LEVEL, children]) == {nodes[LEVEL, node] - 1}
+    assert nodes[WEIGHT, node] == nodes[WEIGHT, children].sum()
+    assert nodes[STALE, node] or not nodes[STALE, children].any()
     runs = [elements(nodes, child, node) for child in children]
-    assert all(nodes["height"][run[0]] == nodes["level"][node] - 1 for run in runs[1:])
+    assert all(nodes[HEIGHT, run[0]] == nodes[LEVEL, node] - 1 for run in runs[1:])
     return [element for run in runs for element in run]
 
 
 def unused(nodes):
-    count, node = 0, nodes["next"][0]
+    count, node = 0, nodes[NEXT, 0]
     while node:
-        count, node = count + 1, nodes["next"][node]
+        count, node = count + 1, nodes[NEXT, node]
     return count
 
 
@@ -72,7 +73,7 @@ def test_a_sketch_samples_a_member_often_enough(size):
 @pytest.mark.parametrize("fan_out", [2, 4, 12])
 def test_skip_lists_split_and_join_like_lists(fan_out):
     rng, nodes = random.Random(fan_out), euler_tour.lone_vertices(150, fan_out)
-    nodes["weight"][1:151], spare = range(150), unused(nodes)
+    nodes[WEIGHT, 1:151], spare = range(150), unused(nodes)
     lists = [[element] for element in range(1, 151)]
     for _ in range(1200):
         rng.shuffle(lists)
@@ -113,7 +114,7 @@ def assert_tours(nodes, edges, vertices):
         {vertex: (vertex, vertex) for vertex in range(1, vertices + 1)},
     )
     for number, (a, b) in edges.items():
-        steps[len(nodes) - 2 * number], steps[len(nodes) - 2 * number + 1] = (a, b), (b, a)
+        steps[nodes.shape[1] - 2 * number], steps[nodes.shape[1] - 2 * number + 1] = (a, b), (b, a)
     for vertex in {graph.label.get(vertex, vertex) for vertex in range(1, vertices + 1)}:
         tour = elements(nodes, root_of(nodes, vertex))
         members = graph.distances(vertex)
@@ -131,7 +132,7 @@ def test_euler_tours_follow_links_and_cuts_and_build_at_once(vertices):
         table, built = np.zeros(vertices, euler_tour.TREE_EDGE), euler_tour.lone_vertices(vertices, 3)
         for edge, ends in edges.items():
             table[edge] = (*ends, 1 + edge % 3)
-        link_all(built, table, 2, np.zeros(len(built), np.uint32))
+        link_all(built, table, 2, np.zeros(built.shape[1], np.uint32))
         assert_tours(built, {edge: ends for edge, ends in edges.items() if edge % 3 < 2}, vertices)
 
 
@@ -160,6 +161,8 @@ def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
         link(nodes, number, a, b) if is_link else cut(nodes, number)
         graph, (low, high) = naive.Graph(edges.values()), sorted(rng.sample(range(1, 31), 2))
         update = np.array([(high << 32 | low, checksum(high << 32 | low, 5))], cutset.UPDATE)
+        for end in (low, high):
+            refresh(nodes, sketches, root_of(nodes, end))
         apart, _ = toggle(nodes, sketches, update, 77, 5, np.zeros(1, cutset.CLIMB))
         assert (apart == 1) == graph.connected(low, high)
         present ^= {(low, high)}
@@ -168,6 +171,23 @@ def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
             inside = graph.distances(a)
             leaving = [y << 32 | x for x, y in present if (x in inside) != (y in inside)]
             assert sketches[root].tolist() == sketch_of(leaving, words, 77).tolist()
+
+
+def test_the_sums_of_a_tree_with_weight_fade_and_come_back_right():
+    toggle, refresh = from_python(cutset.toggle_paths), from_python(cutset.refresh)
+    nodes, add_weight = euler_tour.lone_vertices(200, 3), from_python(skip_list.add_weight)
+    sketches = np.zeros((201 + euler_tour.upper_nodes(200, 3), 32), np.int64)
+    for vertex in range(1, 100):
+        root = link(nodes, vertex, vertex, vertex + 1)
+    add_weight(nodes, 1, 1)
+    refresh(nodes, sketches, root)
+    codes = [high << 32 | low for high in range(101, 201) for low in range(1, 101)]
+    for part in np.split(np.array([(code, checksum(code, 5)) for code in codes], cutset.UPDATE), 100):
+        toggle(nodes, sketches, part, 77, 5, np.zeros(100, cutset.CLIMB))
+    assert elements(nodes, root)
+    assert nodes[STALE, nodes[PARENT, 1:101]].mean() > 0.8
+    refresh(nodes, sketches, root)
+    assert sketches[root].tolist() == sketch_of(codes, 32, 77).tolist()
 
 
 def test_the_guard_lists_its_edges_in_pieces():

@@ -11,6 +11,7 @@ The papers' extra bucket, which takes every edge, is left out: it is the sum of 
 from __future__ import annotations
 
 from edgetide.core.compiled import LINE, Array, inlined, leading_zeros, mix, unsigned, xor_pair
+from edgetide.core.errors import EdgetideError
 
 EMPTY, NO_SAMPLE = 0, -1
 
@@ -19,6 +20,13 @@ def sketch_words(vertices: int) -> int:
     """Enough buckets for the largest cut, V^2 / 4 edges, in whole cache lines."""
     buckets = max(8, (vertices * vertices // 4).bit_length() + 1)
     return -(-2 * buckets // LINE) * LINE
+
+
+def out_of_tiers(tiers: int) -> EdgetideError:
+    return EdgetideError(
+        f"an edge leaves a component, and none of the {tiers} tiers can sample it, so answers could be "
+        "wrong; run again with more tiers, or another seed"
+    )
 
 
 @inlined

@@ -20,7 +20,7 @@ def guard_words(vertices: int) -> int:
 @inlined
 def _bit(a: int, b: int) -> int:
     high = np.int64(max(a, b))
-    return int(high * (high - 1) // 2 + np.int64(min(a, b)))
+    return int((high * (high - 1) >> 1) + np.int64(min(a, b)))
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel
+from edgetide.core.compiled import AHEAD, Array, grown, inlined, kernel, unsigned
 from edgetide.core.edge_codes import edge_code
 from edgetide.core.edge_guard import expect_edge, flip_edge, guard_words, has_edge
 from edgetide.core.engines import DELETE, INSERT, QUERY
@@ -63,24 +63,24 @@ class Admitted(NamedTuple):
 
     codes: Array
     deletes: Array
-    queries: Array
-    rows: Array  # where each update came from
+    queries: Array  # `after` is how many of the updates come before one; the engine writes its `answer`
 
 
 def admit(seats: Seats, ops: Array, src: Array, dst: Array) -> tuple[int, Admitted]:
     """Unless the status is ADMITTED, nothing has changed."""
     queries = int(np.count_nonzero(ops == QUERY))
-    kinds = (np.int64, np.bool_, QUESTION, np.int64)
-    out = Admitted(*(np.empty(queries if kind is QUESTION else len(ops) - queries, kind) for kind in kinds))
-    status, count = _admit(seats, ops, src, dst, out)
-    return status, Admitted(out.codes[:count], out.deletes[:count], out.queries, out.rows[:count])
+    updates = len(ops) - queries
+    out = Admitted(np.empty(updates, np.int64), np.empty(updates, np.bool_), np.empty(queries, QUESTION))
+    status, count = _admit(seats, ops, src, dst, out, np.empty(updates, np.int64))
+    return status, Admitted(out.codes[:count], out.deletes[:count], out.queries)
 
 
 @kernel
-def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted) -> tuple[int, int]:
+def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted, rows: Array) -> tuple[int, int]:
+    """`rows` is scratch for where each update came from, in case they must be undone."""
     seat_of, guard, count, asked = seats.seat_of, seats.guard, 0, 0
     for row in range(len(ops)):
-        ahead = min(row + AHEAD, len(ops) - 1)
+        ahead = unsigned(min(row + AHEAD, len(ops) - 1))
         expect_edge(guard, seat_of[src[ahead]], seat_of[dst[ahead]])
         op, a, b = ops[row], seat_of[src[row]], seat_of[dst[row]]
         if op == QUERY:
@@ -93,11 +93,10 @@ def _admit(seats: Seats, ops: Array, src: Array, dst: Array, out: Admitted) -> t
             continue
         if not seated and (op == DELETE or seats.counts[0].vertices + (a == 0) + (b == 0) > len(seats.free)):
             for undone in range(count - 1, -1, -1):
-                at = out.rows[undone]
-                _change(seats, not out.deletes[undone], src[at], dst[at])
+                _change(seats, not out.deletes[undone], src[rows[undone]], dst[rows[undone]])
             return (ABSENT_EDGE if op == DELETE else NO_SEAT), 0
-        out.codes[count] = _change(seats, op == DELETE, src[row], dst[row])
-        out.deletes[count], out.rows[count] = op == DELETE, row
+        out.codes[unsigned(count)] = _change(seats, op == DELETE, src[row], dst[row])
+        out.deletes[unsigned(count)], rows[unsigned(count)] = op == DELETE, row
         count += 1
     return ADMITTED, count
 
@@ -119,12 +118,13 @@ def _change(seats: Seats, delete: bool, src: int, dst: int) -> int:
 
 @inlined
 def _enter(seats: Seats, slot: int) -> int:
-    if seats.seat_of[slot] == 0:
-        seats.seat_of[slot] = seats.free[seats.counts[0].vertices]
-        seats.seats[seats.seat_of[slot]].slot = slot
+    seat = seats.seat_of[slot]
+    if seat == 0:
+        seat = seats.seat_of[slot] = seats.free[seats.counts[0].vertices]
+        seats.seats[seat].slot = slot
         seats.counts[0].vertices += 1
-    seats.seats[seats.seat_of[slot]].degree += 1
-    return seats.seat_of[slot]
+    seats.seats[seat].degree += 1
+    return seat
 
 
 @inlined

@@ -97,9 +97,8 @@ class _Exchange:
 def _unlink_shared_memory() -> None:
     """MPICH removes its file at MPI_Finalize, which a killed rank never reaches. All have it mapped."""
     with suppress(OSError):
-        for name in set(
-            re.findall(r"/dev/shm/mpich_\w+$", Path("/proc/self/maps").read_text(), re.MULTILINE)
-        ):
+        maps = Path("/proc/self/maps").read_text()
+        for name in set(re.findall(r"(?m)/dev/shm/mpich_\w+$", maps)):
             Path(name).unlink(missing_ok=True)
 
 

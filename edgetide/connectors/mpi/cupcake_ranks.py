@@ -12,12 +12,12 @@ import numpy as np
 
 from edgetide.connectors.mpi.crew import COMPILE_SECONDS, Crew
 from edgetide.core.compiled import Array
-from edgetide.core.cupcake import speculation, tiers
+from edgetide.core.cupcake import isolation, speculation, tiers
 from edgetide.core.cupcake.leader import Leader, LocalTiers
 from edgetide.core.cupcake.messages import ORDER, REPORT
 from edgetide.core.cupcake.shape import Shape
-from edgetide.core.cupcake.speculation import GOING, Batch
-from edgetide.core.seats import QUESTION
+from edgetide.core.cupcake.speculation import GOING
+from edgetide.core.seats import QUESTION, Admitted
 
 _END_OF_BATCH = -1  # as an order's `start`
 
@@ -46,7 +46,7 @@ class RankTiers:
         self._round = crew.exchange(orders, {rank: self._reports[rank - 1 : rank] for rank in crew.workers})
         self._end = crew.exchange(orders, {})
 
-    def run(self, leader: Leader, batch: Batch) -> int:
+    def run(self, leader: Leader, batch: Admitted) -> int:
         self._crew.tell(self._number, "serve", batch.codes)
         order, reports = self._order, self._reports[:1]
         speculation.begin(leader.progress, order, reports)
@@ -83,11 +83,12 @@ class TierWorker(LocalTiers):
         self._next = crew.exchange({0: self._report}, {0: self._order})
 
     def serve(self, codes: Array) -> None:
+        self.held.make_room(len(codes))
         tiers.load(self.held, codes)
         start = self._order["start"]
         self._first()
         while start[0] != _END_OF_BATCH:
-            tiers.serve(self.held, self._order, self._report)
+            isolation.serve(self.held, self._order, self._report)
             self._next()
 
 
@@ -98,11 +99,11 @@ def _compile() -> None:
     local = LocalTiers(shape)
     leader, held, (order, report) = Leader(shape, local), local.held, local.messages
     speculation.begin(leader.progress, order, report)
-    batch = Batch(codes, np.zeros(1, bool), np.zeros(0, QUESTION))
+    batch = Admitted(codes, np.zeros(1, bool), np.zeros(0, QUESTION))
     speculation.direct(leader.forest, leader.progress, batch, order, report)
     tiers.load(held, codes)
-    tiers.serve(held, order, report)
-    tiers.flush(held)
+    isolation.serve(held, order, report)
+    held.flush()
     leader.restore_tree_edges(codes, np.ones(1, np.int32))
     leader.labels(leader.path(1, 2))
     leader.sizes()

@@ -36,7 +36,7 @@ class RankGroup:
         self._launcher: subprocess.Popen[bytes] | None = None
         self._numbers = count()
         self._patience = _START_SECONDS * (1 + ranks / 4 / (os.cpu_count() or 1))
-        self._stop: Callable[[], object] = int
+        self._stop: Callable[[], object] | None = None
         self._fault: str | None = None
 
     @classmethod
@@ -82,7 +82,8 @@ class RankGroup:
 
     def close(self, reason: str = "the MPI ranks have been stopped") -> None:
         self._fault = self._fault or reason
-        self._stop()
+        if self._stop:
+            self._stop()
 
     def _launch(self) -> None:
         ours, theirs = socket.socketpair()

@@ -67,13 +67,12 @@ def _lead(crew: Crew, owner: Connection) -> NoReturn:
             if method == "ping":
                 crew.ask(number, "ping")
             elif method == "start":
-                leaders[number] = resolve_name(_ENGINES[arguments[0]]).start_leader(
-                    crew, number, *arguments[1:]
-                )
+                engine, *arguments = arguments
+                leaders[number] = resolve_name(_ENGINES[engine]).start_leader(crew, number, *arguments)
+            elif method == "close":
+                leaders.pop(number).close()
             else:
-                answer = getattr(leaders.pop(number) if method == "close" else leaders[number], method)(
-                    *arguments
-                )
+                answer = getattr(leaders[number], method)(*arguments)
         except EdgetideError as error:
             owner.send(("error", error))
         else:
@@ -86,7 +85,8 @@ def _work(crew: Crew) -> NoReturn:
         number, method, arguments, is_question = crew.receive(0)
         answer = None
         if method == "start":
-            workers[number] = resolve_name(_ENGINES[arguments[0]]).start_worker(crew, *arguments[1:])
+            engine, *arguments = arguments
+            workers[number] = resolve_name(_ENGINES[engine]).start_worker(crew, *arguments)
         elif method == "close":
             del workers[number]
         elif method != "ping":

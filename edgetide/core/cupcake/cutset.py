@@ -1,7 +1,8 @@
 """One tier's cutset (section 3.1): Euler tours whose nodes carry the sum of their vertices' sketches.
 
 Row n of the sketches belongs to node n. A link or a cut only marks the upper nodes that it touches as
-stale; their sums are made again when a root is next sampled, once however many changes came between.
+stale, and a toggle passes those by. Only a tree that weighs nothing is ever sampled, so only such a tree
+must have no stale node: the caller refreshes it after its changes, once however many they were.
 
 A vertex weighs the number of its tree edges that first appear one tier up. A tree that weighs nothing
 is therefore the same in the next tier, which a rank can tell without asking the one that holds it.
@@ -12,13 +13,24 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.cameo_sketch import bucket_of, holds_one, toggle
-from edgetide.core.compiled import AHEAD, Array, called, inlined, prefetch, unsigned, xor_row
+from edgetide.core.compiled import AHEAD, LINE, Array, called, inlined, prefetch, unsigned, xor_row
 from edgetide.core.cupcake import euler_tour
-from edgetide.core.cupcake.skip_list import NONE, add_weight
+from edgetide.core.cupcake.skip_list import (
+    FIRST,
+    LEVEL,
+    NEXT,
+    NONE,
+    PARENT,
+    STALE,
+    WEIGHT,
+    add_weight,
+    root_of,
+)
 from edgetide.core.edge_codes import ends_of
 
 UPDATE = np.dtype([("code", np.int64), ("check", np.int64)])
 CLIMB = np.dtype([(name, np.uint32) for name in ("update", "bucket", "a", "b")], align=True)
+_FADES = 31  # a mask: one toggle in 32 gives up a sum that is not in use, since 32 cost as much as making it
 
 
 @inlined
@@ -38,7 +50,10 @@ def toggle_vertices(sketches: Array, updates: Array, multiplier: int) -> None:
     """Toggle edges at their ends alone, for a tier whose upper nodes will be made anew."""
     words = sketches.shape[1]
     for i in range(len(updates)):
-        code, check = updates[i].code, updates[i].check
+        ahead = updates[unsigned(min(i + AHEAD, len(updates) - 1))]
+        for end in ends_of(ahead.code):
+            prefetch(sketches, end * words + bucket_of(ahead.check, multiplier, words))
+        code, check = updates[unsigned(i)].code, updates[unsigned(i)].check
         (a, b), bucket = ends_of(code), bucket_of(check, multiplier, words)
         toggle(sketches, a, bucket, code, check)
         toggle(sketches, b, bucket, code, check)
@@ -48,15 +63,14 @@ def toggle_vertices(sketches: Array, updates: Array, multiplier: int) -> None:
 def toggle_paths(
     nodes: Array, sketches: Array, updates: Array, multiplier: int, seed: int, climbs: Array
 ) -> tuple[int, int]:
-    """Toggle each edge above its two ends, up to where they meet. `climbs` is scratch, an item an update.
+    """Toggle each edge above its two ends, up to where they meet or go stale. `climbs` is scratch.
 
-    Returns the first update whose ends are in different trees, and the first that may have isolated
-    one; each is the number of updates if there is none. An update changes one bucket of such a root.
+    Returns the first update whose ends were not seen to meet, and the first that may have isolated a
+    tree; each is the number of updates if there is none. An update changes one bucket of such a root.
     The tree was not isolated before, so only that bucket needs a look.
 
-    All the updates climb one level at a time, which has no branch to mispredict and lets their loads
-    overlap: half the time that one update at a time takes. An end that has passed its root goes
-    on in node 0, whose sketch means nothing.
+    All the updates climb one level at a time, which has few branches to mispredict and lets their loads
+    overlap. An end that has stopped goes on in node 0, whose sketch means nothing.
     """
     count = apart = isolated = len(updates)
     for i in range(count):
@@ -64,21 +78,20 @@ def toggle_paths(
         climb.update, climb.bucket = i, bucket_of(updates[i].check, multiplier, sketches.shape[1])
         climb.a, climb.b = ends_of(updates[i].code)
     while count:
+        for climb in climbs[: min(count, AHEAD // 2)]:
+            _expect(sketches, climb)
         climbing = 0
         for i in range(count):
-            ahead = climbs[unsigned(min(i + AHEAD // 2, count - 1))]
-            for node in (ahead.a, ahead.b):
-                prefetch(sketches, node * sketches.shape[1] + ahead.bucket)
-                prefetch(nodes, node)
+            _expect(sketches, climbs[unsigned(min(i + AHEAD // 2, count - 1))])
             update, bucket, a, b = climbs[i].update, climbs[i].bucket, climbs[i].a, climbs[i].b
             code, check = updates[update].code, updates[update].check
             for node in (a, b):
                 toggle(sketches, node, bucket, code, check)
-                if nodes[node].parent | nodes[node].weight == 0 and (
-                    nodes[node].stale or holds_one(sketches, node, bucket, seed)
-                ):
+                if nodes[PARENT, node] | nodes[WEIGHT, node] == 0 and holds_one(sketches, node, bucket, seed):
                     isolated = min(isolated, update)
-            a, b, climb = nodes[a].parent, nodes[b].parent, climbs[unsigned(climbing)]
+                if check & _FADES == 0:
+                    _fade(nodes, node)
+            a, b, climb = _fresh_parent(nodes, a), _fresh_parent(nodes, b), climbs[unsigned(climbing)]
             climb.update, climb.bucket, climb.a, climb.b = update, bucket, a, b
             climbing += a != b
             apart = min(apart, update + len(updates) * (a | b != NONE))
@@ -86,27 +99,62 @@ def toggle_paths(
     return apart, isolated
 
 
+@inlined
+def _expect(sketches: Array, climb: np.record) -> None:
+    prefetch(sketches, climb.a * sketches.shape[1] + climb.bucket)
+    prefetch(sketches, climb.b * sketches.shape[1] + climb.bucket)
+
+
+@inlined
+def _fresh_parent(nodes: Array, node: int) -> int:
+    parent = nodes[PARENT, node]
+    return unsigned(parent * (nodes[STALE, parent] == 0))
+
+
+@inlined
+def _fade(nodes: Array, node: int) -> None:
+    """Make the highest sum on a way up stale, if its tree has weight."""
+    parent = nodes[PARENT, node]
+    if nodes[LEVEL, node] and (nodes[WEIGHT, node] if parent == NONE else nodes[STALE, parent]):
+        nodes[STALE, node] = True
+
+
+@inlined
+def refresh_if_weightless(nodes: Array, sketches: Array, vertex: int) -> None:
+    root = root_of(nodes, unsigned(vertex))
+    if nodes[WEIGHT, root] == 0:
+        refresh(nodes, sketches, root)
+
+
 @called
 def refresh(nodes: Array, sketches: Array, root: int) -> None:
     """Bring every sum under a root up to date, children first."""
-    node, child = root, nodes[root].first
-    while nodes[root].stale:
-        while child != NONE and not nodes[child].stale:
-            child = nodes[child].next
+    node, child = root, nodes[FIRST, root]
+    while nodes[STALE, root]:
+        while child != NONE and (nodes[LEVEL, node] == 1 or not nodes[STALE, child]):
+            _expect_row(sketches, child)
+            child = nodes[NEXT, child]
         if child != NONE:
-            node, child = child, nodes[child].first
+            node, child = child, nodes[FIRST, child]
         else:
             _sum_children(nodes, sketches, node)
-            node, child = nodes[node].parent, nodes[node].next
+            node, child = nodes[PARENT, node], nodes[NEXT, node]
+
+
+@inlined
+def _expect_row(sketches: Array, node: int) -> None:
+    if node < len(sketches):
+        for word in range(0, sketches.shape[1], LINE):
+            prefetch(sketches, node * sketches.shape[1] + word)
 
 
 @inlined
 def _sum_children(nodes: Array, sketches: Array, node: int) -> None:
     for word in range(sketches.shape[1]):
         sketches[node, unsigned(word)] = 0
-    child = nodes[node].first
+    child = nodes[FIRST, node]
     while child != NONE:
         if child < len(sketches):  # an arc has none
             xor_row(sketches, node, child)
-        child = nodes[child].next
-    nodes[node].stale = False
+        child = nodes[NEXT, child]
+    nodes[STALE, node] = False

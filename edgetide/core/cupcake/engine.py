@@ -56,7 +56,7 @@ class Cupcake(SketchEngine):
         return vertices * (16 + 8 * shape.tiers * shape.words)
 
     def _run(self, admitted: Admitted) -> Array:
-        return self._leader.run(admitted.codes, admitted.deletes, admitted.queries)
+        return self._leader.run(*admitted)
 
     def _forest(self) -> Leader:
         return self._leader

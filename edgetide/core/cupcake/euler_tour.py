@@ -15,7 +15,18 @@ import math
 import numpy as np
 
 from edgetide.core.compiled import Array, called, inlined, unsigned
-from edgetide.core.cupcake.skip_list import NODE, NONE, join, root_of, split_before
+from edgetide.core.cupcake.skip_list import (
+    FIELDS,
+    HEIGHT,
+    NEXT,
+    NONE,
+    PARENT,
+    WEIGHT,
+    first_element,
+    join,
+    root_of,
+    split_before,
+)
 
 TREE_EDGE = np.dtype([("src", np.uint32), ("dst", np.uint32), ("level", np.int32)], align=True)
 """An edge of the forest is in every tier from its `level` up. Level 0 marks an unused number."""
@@ -43,26 +54,27 @@ def lone_vertices(vertices: int, fan_out: float) -> Array:
     uppers, rng = upper_nodes(vertices, fan_out), np.random.default_rng(0)
     heights = np.minimum(rng.geometric(1 - 1 / fan_out, 3 * vertices) - 1, 24)
     heights[np.cumsum(heights) > _height_budget(vertices, fan_out)] = 0
-    nodes = np.zeros(1 + 3 * vertices + uppers, NODE)
-    nodes["height"][1 : 1 + vertices], nodes["height"][-2 * vertices :] = np.split(heights, [vertices])
-    nodes["next"][NONE], nodes["weight"][NONE] = vertices + 1, 1  # so it never passes for a weightless root
-    nodes["next"][vertices + 1 : vertices + uppers] = np.arange(vertices + 2, vertices + uppers + 1)
+    nodes = np.zeros((len(FIELDS), 1 + 3 * vertices + uppers), np.uint32)
+    nodes[HEIGHT, 1 : 1 + vertices], nodes[HEIGHT, -2 * vertices :] = np.split(heights, [vertices])
+    nodes[NEXT, NONE], nodes[WEIGHT, NONE] = vertices + 1, 1  # so it never passes for a weightless root
+    nodes[NEXT, vertices + 1 : vertices + uppers] = np.arange(vertices + 2, vertices + uppers + 1)
     return nodes
 
 
 @inlined
 def _arcs(nodes: Array, edge: int) -> tuple[int, int]:
-    return unsigned(len(nodes) - 2 * edge), unsigned(len(nodes) - 2 * edge + 1)
+    return unsigned(nodes.shape[1] - 2 * edge), unsigned(nodes.shape[1] - 2 * edge + 1)
 
 
 @called
 def link(nodes: Array, edge: int, src: int, dst: int) -> int:
     """Join the trees of `src` and `dst`, and return the new root."""
     out, back = _arcs(nodes, edge)
-    before_src, from_src = split_before(nodes, unsigned(src))
+    before_src, tour = split_before(nodes, unsigned(src))
     before_dst, from_dst = split_before(nodes, unsigned(dst))
-    detour = join(nodes, join(nodes, out, from_dst), join(nodes, before_dst, back))
-    return join(nodes, join(nodes, before_src, detour), from_src)
+    for part in (back, before_dst, from_dst, out, before_src):  # a join costs what its left side does
+        tour = join(nodes, part, tour)
+    return tour
 
 
 @called
@@ -82,14 +94,12 @@ def _remove(nodes: Array, arc: int) -> tuple[int, int]:
     """The lists on each side of an arc. The arc is left alone in a list of its own."""
     before, _ = split_before(nodes, arc)
     node = arc
-    while nodes[node].next == NONE and nodes[node].parent != NONE:
-        node = nodes[node].parent
-    node = nodes[node].next
+    while nodes[NEXT, node] == NONE and nodes[PARENT, node] != NONE:
+        node = nodes[PARENT, node]
+    node = nodes[NEXT, node]
     if node == NONE:
         return before, node
-    while nodes[node].level > 0:
-        node = nodes[node].first
-    return before, split_before(nodes, node)[1]
+    return before, split_before(nodes, first_element(nodes, node))[1]
 
 
 @called
@@ -107,10 +117,11 @@ def link_all(nodes: Array, edges: Array, tier: int, after: Array) -> None:
             for arc, vertex in ((out, edges[edge].src), (back, edges[edge].dst)):
                 after[arc], after[vertex] = after[vertex], arc
     for start in range(1, vertices + 1):
-        if nodes[start].parent == NONE:
+        if nodes[PARENT, start] == NONE:
             root, element = unsigned(start), after[start]
             while element != start:
-                root = join(nodes, root, element)
                 # A tour goes on from an arc to whatever follows its reverse in the far vertex's ring.
-                reverse = len(nodes) - 1 - ((len(nodes) - 1 - element) ^ 1)
-                element = after[element if element <= vertices else reverse]
+                # The list grows at its front, so it takes the tour backwards.
+                if element > vertices:
+                    element = unsigned(nodes.shape[1] - 1 - ((nodes.shape[1] - 1 - element) ^ 1))
+                root, element = join(nodes, element, root), after[element]

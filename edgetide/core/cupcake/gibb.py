@@ -10,15 +10,17 @@ from edgetide.core.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum, sa
 from edgetide.core.compiled import Array, inlined, kernel
 from edgetide.core.cupcake import top_tier
 from edgetide.core.cupcake.cutset import change_forest, refresh
-from edgetide.core.cupcake.skip_list import root_of
-from edgetide.core.cupcake.speculation import DONE, OUT_OF_TIERS, Batch
+from edgetide.core.cupcake.edge_index import edge_number
+from edgetide.core.cupcake.skip_list import PARENT, WEIGHT, root_of
+from edgetide.core.cupcake.speculation import DONE, OUT_OF_TIERS
 from edgetide.core.cupcake.tiers import Tiers
 from edgetide.core.cupcake.top_tier import Forest
 from edgetide.core.edge_codes import ends_of
+from edgetide.core.seats import Admitted
 
 
 @kernel
-def run_sequentially(forest: Forest, batch: Batch, held: Tiers) -> int:
+def run_sequentially(forest: Forest, batch: Admitted, held: Tiers) -> int:
     done = 0
     for i in range(len(batch.queries) + 1):
         stop = batch.queries[i].after if i < len(batch.queries) else len(batch.codes)
@@ -42,8 +44,8 @@ def _update(forest: Forest, held: Tiers, code: int) -> bool:
         while a != b:
             toggle(sketches, a, bucket, code, check)
             toggle(sketches, b, bucket, code, check)
-            a, b = nodes[a].parent, nodes[b].parent
-    _cut(forest, held.nodes, top_tier.edge_number(forest.by_code, code))
+            a, b = nodes[PARENT, a], nodes[PARENT, b]
+    _cut(forest, held.nodes, edge_number(forest.by_code, code))
     for tier in range(top + 1):
         nodes, sketches = held.nodes[tier], held.sketches[tier]
         for end in (src, dst):
@@ -53,7 +55,7 @@ def _update(forest: Forest, held: Tiers, code: int) -> bool:
                 found = sample(sketches, root, seed)
                 if found == NO_SAMPLE and tier == top:
                     return False
-                if found in (EMPTY, NO_SAMPLE) or nodes[root].weight:
+                if found in (EMPTY, NO_SAMPLE) or nodes[WEIGHT, root]:
                     break
                 _cut(forest, held.nodes, top_tier.cycle_edge(forest, found))
                 _tell_all(forest, held.nodes, top_tier.link(forest, found, min(tier + 1, top)), 1)

@@ -6,21 +6,22 @@ from typing import Protocol
 
 import numpy as np
 
+from edgetide.core.cameo_sketch import out_of_tiers
 from edgetide.core.compiled import Array
 from edgetide.core.component_sizes import largest
 from edgetide.core.cupcake import speculation, top_tier
 from edgetide.core.cupcake.messages import ORDER, REPORT
 from edgetide.core.cupcake.shape import BATCH, Shape
-from edgetide.core.cupcake.speculation import PROGRESS, Batch
+from edgetide.core.cupcake.speculation import PROGRESS
 from edgetide.core.cupcake.tiers import Tiers
 from edgetide.core.cupcake.top_tier import Forest
 from edgetide.core.edge_codes import edge_codes
 from edgetide.core.errors import EdgetideError
-from edgetide.core.seats import PRESENT_EDGE
+from edgetide.core.seats import PRESENT_EDGE, Admitted
 
 
 class TierHost(Protocol):
-    def run(self, leader: Leader, batch: Batch) -> int:
+    def run(self, leader: Leader, batch: Admitted) -> int:
         """Carry orders and reports until `speculation.direct` stops, and return its status."""
 
     def read(self, tier: int, start: int, stop: int) -> Array:
@@ -40,7 +41,8 @@ class LocalTiers:
         self.held = Tiers.of(shape, range(shape.tiers) if numbers is None else numbers)
         self.messages = np.zeros(1, ORDER), np.zeros(1, REPORT)
 
-    def run(self, leader: Leader, batch: Batch) -> int:
+    def run(self, leader: Leader, batch: Admitted) -> int:
+        self.held.make_room(len(batch.codes))
         return speculation.run_in_process(leader.forest, leader.progress, batch, *self.messages, self.held)
 
     def read(self, tier: int, start: int, stop: int) -> Array:
@@ -72,7 +74,7 @@ class Leader:
             due = queries[asked : np.searchsorted(queries["after"], part.stop, "right")]
             due["after"] -= start
             asked += len(due)
-            self._check(self.tiers.run(self, Batch(codes[part], deletes[part], due)))
+            self._check(self.tiers.run(self, Admitted(codes[part], deletes[part], due)))
         return queries["answer"].copy()
 
     def labels(self, vertices: Array) -> Array:
@@ -108,9 +110,6 @@ class Leader:
 
     def _check(self, status: int) -> None:
         if status == speculation.OUT_OF_TIERS:
-            raise EdgetideError(
-                f"an edge leaves a component, and none of the {self._shape.tiers} tiers can sample it, so "
-                "answers could be wrong; run again with more tiers, or another seed"
-            )
+            raise out_of_tiers(self._shape.tiers)
         if status == speculation.REPEATED_INSERT:
             raise EdgetideError(PRESENT_EDGE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edgetide.core.cameo_sketch import sketch_words
 from edgetide.core.cupcake.euler_tour import reduced_fan_out, upper_nodes
-from edgetide.core.cupcake.skip_list import NODE
+from edgetide.core.cupcake.skip_list import FIELDS
 
 BATCH = 1 << 14
 """The most updates that the tiers are given at once."""
@@ -38,4 +38,4 @@ class Shape(NamedTuple):
 
     @property
     def tier_bytes(self) -> int:
-        return self.sketches * self.words * 8 + (self.sketches + 2 * self.vertices) * NODE.itemsize
+        return self.sketches * self.words * 8 + (self.sketches + 2 * self.vertices) * 4 * len(FIELDS)

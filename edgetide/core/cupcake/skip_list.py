@@ -14,56 +14,59 @@ children have changed is marked `stale`, and so are all the nodes above it.
 
 With heights that rise with chance 1 / f, a root is O(log n / log f) steps away, and a split or a join
 visits O(f) nodes on each level.
+
+The array is of uint32, with a row for each field. A walk along a run then waits only for `NEXT`, which is
+small enough to stay in the cache.
 """
 
 from __future__ import annotations
 
-import numpy as np
-
 from edgetide.core.compiled import Array, called, inlined, unsigned
 
 NONE = 0
-NODE = np.dtype(
-    [
-        *((name, np.uint32) for name in ("parent", "next", "first", "last")),
-        ("weight", np.int32),
-        *((name, np.uint8) for name in ("level", "height", "stale")),
-    ],
-    align=True,
-)
+FIELDS = PARENT, NEXT, FIRST, LAST, WEIGHT, LEVEL, HEIGHT, STALE = range(8)
 
 
 @inlined
 def root_of(nodes: Array, node: int) -> int:
-    while nodes[node].parent != NONE:
-        node = nodes[node].parent
+    while nodes[PARENT, node] != NONE:
+        node = nodes[PARENT, node]
+    return node
+
+
+@inlined
+def first_element(nodes: Array, node: int) -> int:
+    for _ in range(nodes[LEVEL, node]):
+        node = nodes[FIRST, node]
     return node
 
 
 @inlined
 def add_weight(nodes: Array, node: int, amount: int) -> None:
     while node != NONE:
-        nodes[node].weight += amount
-        node = nodes[node].parent
+        nodes[WEIGHT, node] += amount
+        node = nodes[PARENT, node]
 
 
 @called
 def split_before(nodes: Array, element: int) -> tuple[int, int]:
     """Returns the list of what came before `element`, and the list that begins with it."""
     node, left = element, unsigned(NONE)  # `left` is what was cut off from `node`
-    while nodes[node].parent != NONE:
-        parent = nodes[node].parent
-        child = nodes[parent].first
+    while nodes[PARENT, node] != NONE:
+        parent = nodes[PARENT, node]
+        child = nodes[FIRST, parent]
         if child != node or left != NONE:
-            piece = _new_node(nodes, nodes[parent].level)
-            while child != node:
-                following = nodes[child].next
-                _adopt(nodes, piece, child)
-                child = following
+            piece = _new_node(nodes, nodes[LEVEL, parent])
+            if child != node:
+                nodes[FIRST, piece], weight = child, 0
+                while child != node:
+                    nodes[PARENT, child], last = piece, child
+                    weight, child = weight + nodes[WEIGHT, child], nodes[NEXT, child]
+                nodes[LAST, piece], nodes[WEIGHT, piece], nodes[NEXT, last] = last, weight, NONE
             if left != NONE:
                 _adopt(nodes, piece, left)
-            nodes[parent].first, nodes[parent].stale = node, True
-            nodes[parent].weight -= nodes[piece].weight
+            nodes[FIRST, parent], nodes[STALE, parent] = node, True
+            nodes[WEIGHT, parent] -= nodes[WEIGHT, piece]
             left = piece
         node = parent
     return _lowered(nodes, left), _lowered(nodes, node)
@@ -71,72 +74,71 @@ def split_before(nodes: Array, element: int) -> tuple[int, int]:
 
 @called
 def join(nodes: Array, left: int, right: int) -> int:
-    """Append one list to another. Either may be NONE."""
+    """Append one list to another. Either may be NONE.
+
+    Only the children on the left of the seam move, as in a split, which has often just loaded them.
+    """
     if left == NONE or right == NONE:
         return max(left, right)
-    seam = right
-    while nodes[seam].level > 0:
-        seam = nodes[seam].first
-    lowest = nodes[seam].height + 1  # from this level up, the runs on the two sides become one
-    top = max(lowest, nodes[left].level, nodes[right].level)
-    root = left = _raised(nodes, left, top)
-    right = _raised(nodes, right, top)
+    lowest = nodes[HEIGHT, first_element(nodes, right)] + 1  # from this level up, two runs become one
+    top = max(lowest, nodes[LEVEL, left], nodes[LEVEL, right])
+    left = _raised(nodes, left, top)
+    root = right = _raised(nodes, right, top)
     for level in range(top, lowest - 1, -1):
-        lower_left, lower_right = nodes[left].last, nodes[right].first
-        child = lower_right if level == lowest else nodes[lower_right].next
-        if child != NONE:
-            nodes[lower_left].next, nodes[left].last = child, nodes[right].last
-        while child != NONE:
-            nodes[child].parent = left
-            child = nodes[child].next
-        nodes[left].weight += nodes[right].weight
-        nodes[left].stale = True
-        _release(nodes, right)
+        lower_left, lower_right = nodes[LAST, left], nodes[FIRST, right]
+        child, stop = nodes[FIRST, left], unsigned(NONE) if level == lowest else lower_left
+        if child != stop:
+            nodes[FIRST, right] = child
+            while nodes[NEXT, child] != stop:
+                nodes[PARENT, child], child = right, nodes[NEXT, child]
+            nodes[PARENT, child], nodes[NEXT, child] = right, lower_right
+        nodes[WEIGHT, right] += nodes[WEIGHT, left]
+        nodes[STALE, right] = True
+        _release(nodes, left)
         left, right = lower_left, lower_right
     return root
 
 
 @inlined
 def _new_node(nodes: Array, level: int) -> int:
-    number = nodes[NONE].next
+    number = nodes[NEXT, NONE]
     if number == NONE:
         raise AssertionError("the skip lists need more nodes than their heights allow")
-    node = nodes[number]
-    nodes[NONE].next = node.next
-    node.parent = node.next = node.first = node.last = NONE
-    node.weight, node.level, node.stale = 0, level, True
+    nodes[NEXT, NONE] = nodes[NEXT, number]
+    nodes[PARENT, number] = nodes[NEXT, number] = nodes[FIRST, number] = nodes[LAST, number] = NONE
+    nodes[WEIGHT, number], nodes[LEVEL, number], nodes[STALE, number] = 0, level, True
     return number
 
 
 @inlined
 def _release(nodes: Array, node: int) -> None:
-    nodes[node].next, nodes[NONE].next = nodes[NONE].next, node
+    nodes[NEXT, node], nodes[NEXT, NONE] = nodes[NEXT, NONE], node
 
 
 @inlined
 def _adopt(nodes: Array, parent: int, child: int) -> None:
-    if nodes[parent].first == NONE:
-        nodes[parent].first = child
+    if nodes[FIRST, parent] == NONE:
+        nodes[FIRST, parent] = child
     else:
-        nodes[nodes[parent].last].next = child
-    nodes[parent].last = child
-    nodes[parent].weight += nodes[child].weight
-    nodes[child].parent, nodes[child].next = parent, NONE
+        nodes[NEXT, nodes[LAST, parent]] = child
+    nodes[LAST, parent] = child
+    nodes[WEIGHT, parent] += nodes[WEIGHT, child]
+    nodes[PARENT, child], nodes[NEXT, child] = parent, NONE
 
 
 @inlined
 def _raised(nodes: Array, root: int, level: int) -> int:
-    while nodes[root].level < level:
-        child, root = root, _new_node(nodes, nodes[root].level + 1)
+    while nodes[LEVEL, root] < level:
+        child, root = root, _new_node(nodes, nodes[LEVEL, root] + 1)
         _adopt(nodes, root, child)
     return root
 
 
 @inlined
 def _lowered(nodes: Array, root: int) -> int:
-    while nodes[root].level > 0 and nodes[root].first == nodes[root].last:
-        child = nodes[root].first
+    while nodes[LEVEL, root] > 0 and nodes[FIRST, root] == nodes[LAST, root]:
+        child = nodes[FIRST, root]
         _release(nodes, root)
         root = child
-    nodes[root].parent = NONE
+    nodes[PARENT, root] = NONE
     return root

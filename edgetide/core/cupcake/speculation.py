@@ -10,28 +10,21 @@ twice as long after each success, and half as long after each failure.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from edgetide.core.cameo_sketch import NO_SAMPLE
-from edgetide.core.compiled import Array, inlined, kernel
+from edgetide.core.compiled import AHEAD, Array, inlined, kernel
 from edgetide.core.cupcake import top_tier
+from edgetide.core.cupcake.edge_index import edge_number, expect_code
+from edgetide.core.cupcake.isolation import serve
 from edgetide.core.cupcake.messages import NO_CHECK
 from edgetide.core.cupcake.shape import BATCH
-from edgetide.core.cupcake.tiers import Tiers, load, serve
+from edgetide.core.cupcake.tiers import Tiers, load
 from edgetide.core.cupcake.top_tier import Forest
+from edgetide.core.seats import Admitted
 
 GOING, DONE, OUT_OF_TIERS, REPEATED_INSERT = range(4)
 PROGRESS = np.dtype([(name, np.int64) for name in ("top", "length", "answered", "rounds", "failures")])
-
-
-class Batch(NamedTuple):
-    """Well-formed updates, and the queries among them. The leader writes each query's `answer`."""
-
-    codes: Array
-    deletes: Array
-    queries: Array  # `after` is how many of the updates come before it
 
 
 @kernel
@@ -41,7 +34,7 @@ def begin(progress: Array, orders: Array, reports: Array) -> None:
 
 
 @kernel
-def direct(forest: Forest, progress: Array, batch: Batch, orders: Array, reports: Array) -> int:
+def direct(forest: Forest, progress: Array, batch: Admitted, orders: Array, reports: Array) -> int:
     state, order, report = progress[0], orders[0], reports[0]
     order.cut, order.link, order.tier = 0, 0, NO_CHECK
     state.rounds += 1
@@ -67,7 +60,7 @@ def direct(forest: Forest, progress: Array, batch: Batch, orders: Array, reports
         return DONE
     order.start = settled
     if batch.deletes[settled]:
-        order.cut = top_tier.edge_number(forest.by_code, batch.codes[settled])
+        order.cut = edge_number(forest.by_code, batch.codes[settled])
     if failed or order.cut:
         order.start, order.tier = settled + 1, 0
     if order.cut:
@@ -78,9 +71,12 @@ def direct(forest: Forest, progress: Array, batch: Batch, orders: Array, reports
 
 
 @inlined
-def _plan(index: Array, batch: Batch, order: np.record, length: int) -> int:
+def _plan(index: Array, batch: Admitted, order: np.record, length: int) -> int:
     stop, limit = order.start, min(order.start + length, len(batch.codes))
-    while stop < limit and not top_tier.edge_number(index, batch.codes[stop]):
+    for code in batch.codes[stop : min(stop + AHEAD, limit)]:
+        expect_code(index, code)
+    while stop < limit and not edge_number(index, batch.codes[stop]):
+        expect_code(index, batch.codes[min(stop + AHEAD, limit - 1)])
         stop += 1
     order.stop = stop
     return REPEATED_INSERT if stop < limit and not batch.deletes[stop] else GOING
@@ -96,7 +92,7 @@ def _answer(tours: Array, queries: Array, state: np.record, settled: int) -> Non
 
 @kernel
 def run_in_process(
-    forest: Forest, progress: Array, batch: Batch, orders: Array, reports: Array, held: Tiers
+    forest: Forest, progress: Array, batch: Admitted, orders: Array, reports: Array, held: Tiers
 ) -> int:
     load(held, batch.codes)
     begin(progress, orders, reports)

@@ -14,11 +14,11 @@ import numpy as np
 from edgetide.core.compiled import Array, called, inlined, kernel
 from edgetide.core.component_sizes import note_merge, note_split
 from edgetide.core.cupcake import euler_tour, link_cut
+from edgetide.core.cupcake.edge_index import empty_index, index_edge, unindex_edge
 from edgetide.core.cupcake.euler_tour import TREE_EDGE
-from edgetide.core.cupcake.skip_list import root_of
-from edgetide.core.edge_codes import edge_code, ends_of, place_of
+from edgetide.core.cupcake.skip_list import WEIGHT, root_of
+from edgetide.core.edge_codes import edge_code, ends_of
 
-ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
 STATE = np.dtype([("edges", np.int64)])
 
 
@@ -26,7 +26,7 @@ class Forest(NamedTuple):
     state: Array
     edges: Array
     numbers: Array  # those from `state.edges` on are unused
-    by_code: Array  # open addressing, from an edge's code to its number
+    by_code: Array
     tours: Array
     paths: Array
     sizes: Array
@@ -34,12 +34,12 @@ class Forest(NamedTuple):
     @classmethod
     def of(cls, vertices: int, fan_out: float) -> Forest:
         tours = euler_tour.lone_vertices(vertices, fan_out)
-        tours["weight"][1 : vertices + 1] = 1
+        tours[WEIGHT, 1 : vertices + 1] = 1
         return cls(
             np.zeros(1, STATE),
             np.zeros(vertices, TREE_EDGE),
             np.arange(1, vertices, dtype=np.uint32),
-            np.zeros(4 << (vertices - 1).bit_length(), ENTRY),
+            empty_index(vertices),
             tours,
             np.zeros(2 * vertices, link_cut.SPLAY_NODE),
             np.zeros(vertices + 1, np.int32),
@@ -52,21 +52,16 @@ def connected(tours: Array, a: int, b: int) -> bool:
     return a != 0 and root_of(tours, a) == root_of(tours, b)
 
 
-@inlined
-def edge_number(index: Array, code: int) -> int:
-    """0 for an edge that is not in the forest."""
-    return index[place_of(index, code)].edge
-
-
 @called
 def link(forest: Forest, code: int, level: int) -> int:
     """Add an edge between two trees, and return its number."""
     state, tours, (src, dst) = forest.state[0], forest.tours, ends_of(code)
     number = forest.numbers[state.edges]
-    edge, entry = forest.edges[number], forest.by_code[place_of(forest.by_code, code)]
-    edge.src, edge.dst, edge.level, entry.code, entry.edge = src, dst, level, code, number
+    edge = forest.edges[number]
+    edge.src, edge.dst, edge.level = src, dst, level
+    index_edge(forest.by_code, code, number)
     link_cut.attach(forest.paths, len(forest.edges) + number, level << 32 | number, src, dst)
-    note_merge(forest.sizes, tours[root_of(tours, src)].weight, tours[root_of(tours, dst)].weight)
+    note_merge(forest.sizes, tours[WEIGHT, root_of(tours, src)], tours[WEIGHT, root_of(tours, dst)])
     euler_tour.link(tours, number, src, dst)
     state.edges += 1
     return number
@@ -75,10 +70,10 @@ def link(forest: Forest, code: int, level: int) -> int:
 @called
 def cut(forest: Forest, number: int) -> None:
     state, tours, edge = forest.state[0], forest.tours, forest.edges[number]
-    _unindex(forest.by_code, edge_code(edge.src, edge.dst))
+    unindex_edge(forest.by_code, edge_code(edge.src, edge.dst))
     link_cut.detach(forest.paths, len(forest.edges) + number, edge.src, edge.dst)
     one, other = euler_tour.cut(tours, number)
-    note_split(forest.sizes, tours[one].weight, tours[other].weight)
+    note_split(forest.sizes, tours[WEIGHT, one], tours[WEIGHT, other])
     edge.level = 0
     state.edges -= 1
     forest.numbers[state.edges] = number
@@ -91,20 +86,6 @@ def cycle_edge(forest: Forest, code: int) -> int:
     if not connected(forest.tours, src, dst):
         return 0
     return link_cut.path_maximum(forest.paths, src, dst) & 0xFFFFFFFF
-
-
-@inlined
-def _unindex(index: Array, code: int) -> None:
-    """Later entries of the run are entered again, so that no probe stops short of them."""
-    place = place_of(index, code)
-    index[place].code = index[place].edge = 0
-    place = (place + 1) & (len(index) - 1)
-    while index[place].code:
-        moved, number = index[place].code, index[place].edge
-        index[place].code = index[place].edge = 0
-        entry = index[place_of(index, moved)]
-        entry.code, entry.edge = moved, number
-        place = (place + 1) & (len(index) - 1)
 
 
 @kernel

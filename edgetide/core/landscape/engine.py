@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.budget import Account
+from edgetide.core.cameo_sketch import out_of_tiers
 from edgetide.core.compiled import Array
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.edge_codes import edge_codes
@@ -68,7 +69,7 @@ class Landscape(SketchEngine):
 
     def _run(self, admitted: Admitted) -> Array:
         self._check_whole()
-        codes, deletes, queries, _ = admitted
+        codes, deletes, queries = admitted
         if len(codes):
             self._spanned, self._certificate = 0, None
         answers = [self._node.run(codes, deletes, queries)]
@@ -101,10 +102,7 @@ class Landscape(SketchEngine):
             self._node.toggle(ahead)
             if self._node.span(forests):
                 return
-        raise EdgetideError(
-            f"an edge leaves a component, and none of the {self._shape.tiers} tiers can sample it, so "
-            "the answer would be partial; run again with more tiers, or another seed"
-        )
+        raise out_of_tiers(self._shape.tiers)
 
     def _check_whole(self) -> None:
         if self._fault:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -41,7 +42,8 @@ class MainNode:
             status, stop, answered = greedy_cc.follow(self.forests, codes, deletes, queries, done, answered)
             if status == greedy_cc.REPEATED_INSERT:
                 raise EdgetideError(PRESENT_EDGE)
-            self.toggle(codes[done : (done := stop)])
+            self.toggle(codes[done:stop])
+            done = stop
             if status == greedy_cc.DONE or not self.span(1):
                 return queries["answer"][:answered].copy()
 
@@ -118,22 +120,20 @@ class MainNode:
         greedy_cc.rebuild(self.forests, forest)
         vertices = self._search.vertices[: boruvka.list_open(self.forests, forest, self._search.vertices)]
         self.flush(vertices)
-        toggle_earlier = self._earlier_forests(forest, vertices)
-        toggle_earlier()
-        spans = boruvka.grow(self.forests, forest, self.sketches, self.hashes, self._search, len(vertices))
-        toggle_earlier()
-        return spans
+        with self._without_earlier_forests(forest, vertices) if forest else nullcontext():
+            return boruvka.grow(self.forests, forest, self.sketches, self.hashes, self._search, len(vertices))
 
-    def _earlier_forests(self, forest: int, vertices: Array) -> Callable[[], object]:
-        """A function that takes their edges out of this forest's columns at `vertices`, or puts them back."""
-        if forest == 0:
-            return int
-        codes, tiers = self.forests.codes(forest), self._shape.tiers
-        ends, others = codes.view(np.uint32), codes.view(np.uint32).reshape(-1, 2)[:, ::-1].ravel()
+    @contextmanager
+    def _without_earlier_forests(self, forest: int, vertices: Array) -> Iterator[None]:
+        """Take their edges out of this forest's columns at `vertices`, and then put them back."""
+        pairs, tiers = self.forests.codes(forest).view(np.uint32).reshape(-1, 2), self._shape.tiers
+        ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
         wanted = np.isin(ends, vertices, kind="table")
         batches = Batches.of(ends[wanted], others[wanted])
         columns = range(forest * tiers, (forest + 1) * tiers)
-        return lambda: add_batches(self.sketches, batches.vertices, batches, self.hashes, columns)
+        add_batches(self.sketches, batches, self.hashes, columns=columns)
+        yield
+        add_batches(self.sketches, batches, self.hashes, columns=columns)
 
     def _empty_leaves(self, vertices: Array, least: int, take: Callable[[Batches], None]) -> None:
         """It also takes what is in the queue already."""
@@ -149,4 +149,4 @@ class MainNode:
         self.workers.start(self.sketches, batches, self.hashes)
 
     def _add(self, batches: Batches) -> None:
-        add_batches(self.sketches, batches.vertices, batches, self.hashes)
+        add_batches(self.sketches, batches, self.hashes)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import Array, called, inlined, kernel, unsigned
+from edgetide.core.compiled import Array, called, inlined, kernel, prefetch, unsigned
 from edgetide.core.edge_codes import ends_of
 from edgetide.core.landscape.vertex_sketch import Batches
 
@@ -37,7 +37,7 @@ class Hypertree(NamedTuple):
     queue: Batches
 
     @classmethod
-    def of(cls, vertices: int, leaf: int, queue: int, stagger: int = 0) -> Hypertree:
+    def of(cls, vertices: int, leaf: int, queue: int, stagger: int) -> Hypertree:
         levels = -(-vertices.bit_length() // _FAN_OUT_BITS)
         step = -(-vertices.bit_length() // levels)
         firsts = np.cumsum([0, *((vertices >> step * (levels - level)) + 1 for level in range(levels))])
@@ -144,6 +144,7 @@ def _to_nodes(tree: Hypertree, node: int, first: int, shift: int) -> int:
         child = unsigned(update >> (32 + shift))
         size = sizes[child]
         children[child, size], sizes[child] = update, size + 1
+        prefetch(children, child * children.shape[1] + size + _ODD_LINE)
         if size + 1 == len(updates):
             tree.node_sizes[node] = at
             return int(np.int64(child))
@@ -158,6 +159,7 @@ def _to_leaves(tree: Hypertree, node: int) -> int:
         vertex, other = ends_of(updates[unsigned(at)])
         size = sizes[vertex]
         leaves[vertex, size], sizes[vertex] = other, size + 1
+        prefetch(leaves, vertex * leaves.shape[1] + size + _ODD_LINE)
         if size + 1 == leaves.shape[1] - (vertex & tree.stagger):
             tree.node_sizes[node] = at
             return int(np.int64(vertex))

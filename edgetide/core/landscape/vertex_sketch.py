@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.cameo_sketch import checksum, toggle
-from edgetide.core.compiled import Array, inlined, kernel, leading_zeros, mix, prefetch
+from edgetide.core.compiled import LINE, Array, inlined, kernel, leading_zeros, mix, prefetch
 from edgetide.core.edge_codes import edge_code
 
-_BLOCK = 256  # edges that are hashed at a time
-_ABREAST = 8  # columns that are toggled together; half of a column's toggles wait for one bucket
+_BLOCK = 144  # edges that are hashed at a time; an odd number of cache lines
+_ABREAST = 32  # columns that are toggled together; half of a column's toggles wait for one bucket
+_BUSY_WORDS = 3 * LINE  # of a column: they take all but one toggle in 4,096
 _HASH_BITS = 24  # a float holds so many exactly
 _TOP_EXPONENT = 127 + _HASH_BITS - 1  # that of a hash with no leading zero
 
@@ -72,18 +73,26 @@ class Block(NamedTuple):
 
 
 def add_batches(
-    sketches: Array, rows: Array, batches: Batches, hashes: Hashes, columns: range | None = None
+    sketches: Array,
+    batches: Batches,
+    hashes: Hashes,
+    chosen: Array | None = None,
+    columns: range | None = None,
 ) -> None:
-    """Toggle the edges of each batch in its row, in all columns or some. A row of -1 skips its batch."""
+    """Toggle the edges of the `chosen` batches, or of all, at their vertices, in all columns or some."""
     columns = columns or range(len(hashes.multipliers))
-    _add_batches(sketches, rows.astype(np.int64), batches, hashes, columns.start, columns.stop, Block.empty())
+    chosen = np.arange(len(batches.vertices)) if chosen is None else chosen
+    _add_batches(
+        sketches, batches.vertices, batches, chosen, hashes, columns.start, columns.stop, Block.empty()
+    )
 
 
 def deltas_of(batches: Batches, hashes: Hashes) -> Array:
     """The sketch of each batch alone."""
     count, columns = len(batches.vertices), len(hashes.multipliers)
     deltas = np.zeros((count, columns * hashes.words), np.int64)
-    add_batches(deltas, np.arange(count), batches, hashes)
+    rows = np.arange(count, dtype=np.uint32)
+    _add_batches(deltas, rows, batches, np.arange(count), hashes, 0, columns, Block.empty())
     return deltas
 
 
@@ -97,22 +106,26 @@ def merge_deltas(sketches: Array, vertices: Array, deltas: Array) -> None:
 
 @kernel
 def _add_batches(
-    sketches: Array, rows: Array, batches: Batches, hashes: Hashes, first: int, stop: int, block: Block
+    sketches: Array,
+    rows: Array,
+    batches: Batches,
+    chosen: Array,
+    hashes: Hashes,
+    first: int,
+    stop: int,
+    block: Block,
 ) -> None:
-    for batch in range(len(rows)):
-        if batch + 1 < len(rows) and rows[batch + 1] >= 0:
-            for column in range(first, stop):  # a column's first line takes 15 toggles in 16
-                prefetch(sketches, rows[batch + 1] * sketches.shape[1] + column * hashes.words)
-        if rows[batch] < 0:
-            continue
-        sketch, end = sketches[rows[batch] : rows[batch] + 1], batches.starts[batch + 1]
+    for at, batch in enumerate(chosen):
+        following = np.int64(rows[chosen[min(at + 1, len(chosen) - 1)]]) * sketches.shape[1]
+        for column in range(first, stop):
+            for word in range(0, _BUSY_WORDS, LINE):
+                prefetch(sketches, following + column * hashes.words + word)
+        sketch, end = sketches[rows[batch] :], batches.starts[batch + 1]
         for start in range(batches.starts[batch], end, _BLOCK):
-            others, column = batches.others[start : min(start + _BLOCK, end)], first
+            others = batches.others[start : min(start + _BLOCK, end)]
             _prepare(block, batches.vertices[batch], others, hashes)
-            while column + _ABREAST <= stop:
-                _add_block(sketch, block, len(others), hashes, column, _ABREAST)
-                column += _ABREAST
-            _add_block(sketch, block, len(others), hashes, column, stop - column)
+            for column in range(first, stop, _ABREAST):
+                _add_block(sketch, block, len(others), hashes, column, min(_ABREAST, stop - column))
 
 
 @inlined

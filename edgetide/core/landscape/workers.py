@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +14,7 @@ from edgetide.core.compiled import Array
 from edgetide.core.landscape.vertex_sketch import Batches, Hashes, add_batches
 
 _WORTH_A_THREAD = 1 << 15  # updates
+_SHARES_A_THREAD = 8
 
 
 class Workers(Protocol):
@@ -33,29 +37,36 @@ class Workers(Protocol):
 
 
 class ThreadWorkers:
-    """Each thread owns some of the vertices, so it needs no lock and sums its deltas in place.
+    """All the batches of a vertex are in one share, so a thread needs no lock and sums its deltas in place.
 
-    Threads end with their batches, so that none outlives a graph, and a job may have thousands of graphs.
+    The calling thread is one of the workers: it takes the shares that are left when it has to wait. The
+    others end with their batches, so that none outlives a graph, and a job may have thousands of graphs.
     """
 
     least, traffic = 1, 0
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
+        self._shares: deque[Callable[[], None]] = deque()
         self._running: list[Future[None]] = []
 
     def start(self, sketches: Array, batches: Batches, hashes: Hashes) -> None:
         self.finish()
         if self._threads == 1 or len(batches.others) < _WORTH_A_THREAD:
-            add_batches(sketches, batches.vertices, batches, hashes)
+            add_batches(sketches, batches, hashes)
             return
-        pool, owners = ThreadPoolExecutor(self._threads), _owners(batches, self._threads)
-        for thread in range(self._threads):
-            rows = np.where(owners == thread, batches.vertices.astype(np.int64), -1)
-            self._running.append(pool.submit(add_batches, sketches, rows, batches, hashes))
+        count = _SHARES_A_THREAD * self._threads
+        shares = np.unique(batches.vertices, return_inverse=True)[1] % count
+        for share in range(count):
+            self._shares.append(
+                partial(add_batches, sketches, batches, hashes, np.flatnonzero(shares == share))
+            )
+        pool = ThreadPoolExecutor(self._threads - 1)
+        self._running = [pool.submit(self._take_shares) for _ in range(self._threads - 1)]
         pool.shutdown(wait=False)
 
     def finish(self) -> None:
+        self._take_shares()
         while self._running:
             self._running.pop().result()
 
@@ -64,7 +75,10 @@ class ThreadWorkers:
 
     close = finish
 
-
-def _owners(batches: Batches, threads: int) -> Array:
-    """A vertex may have several batches, and one thread must take them all."""
-    return np.unique(batches.vertices, return_inverse=True)[1] % threads
+    def _take_shares(self) -> None:
+        while True:
+            try:
+                add_share = self._shares.popleft()
+            except IndexError:
+                return
+            add_share()

@@ -1,0 +1,44 @@
+"""From the code of a forest's edge to its number, by open addressing in a table at most a quarter full."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgetide.core.compiled import Array, inlined, mix, prefetch
+from edgetide.core.edge_codes import place_of
+
+ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
+
+
+def empty_index(vertices: int) -> Array:
+    return np.zeros(4 << (vertices - 1).bit_length(), ENTRY)
+
+
+@inlined
+def edge_number(index: Array, code: int) -> int:
+    """0 for an edge that is not in the forest."""
+    return index[place_of(index, code)].edge
+
+
+@inlined
+def expect_code(index: Array, code: int) -> None:
+    prefetch(index, mix(code) & (len(index) - 1))
+
+
+@inlined
+def index_edge(index: Array, code: int, number: int) -> None:
+    entry = index[place_of(index, code)]
+    entry.code, entry.edge = code, number
+
+
+@inlined
+def unindex_edge(index: Array, code: int) -> None:
+    """Later entries of the run are entered again, so that no probe stops short of them."""
+    place = place_of(index, code)
+    index[place].code = index[place].edge = 0
+    place = (place + 1) & (len(index) - 1)
+    while index[place].code:
+        moved, number = index[place].code, index[place].edge
+        index[place].code = index[place].edge = 0
+        index_edge(index, moved, number)
+        place = (place + 1) & (len(index) - 1)

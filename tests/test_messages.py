@@ -33,7 +33,8 @@ from time_cases import FORMATS, KNOWN, MOMENT, WITH_OPTIONS, ZONES, in_utc, rand
 
 from edgetide.connectors.encoding import to_ipc
 from edgetide.connectors.java_fields import java_fields
-from edgetide.connectors.packer import KAFKA_JAR, Batch, java_package
+from edgetide.connectors.packed_batch import Batch
+from edgetide.connectors.packer import KAFKA_JAR, java_package
 from edgetide.connectors.record_check import check_records
 from edgetide.core.engines import OPS
 from edgetide.core.fields import KAFKA_TIME, Fields

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import Any
 
 from find_libpython import find_libpython
 from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.java_gateway import get_gateway
 
 import edgetide
 
@@ -68,6 +70,11 @@ def configuration(settings: Settings) -> Configuration:
 
 def environment(settings: Settings) -> StreamExecutionEnvironment:
     return StreamExecutionEnvironment.get_execution_environment(configuration(settings))
+
+
+def job_settings(j_environment: Any) -> Any:
+    """The Java configuration that a job will run with. A change to it reaches the job."""
+    return get_gateway().jvm.org.apache.flink.python.util.PythonConfigUtil.getEnvironmentConfig(j_environment)
 
 
 def location(place: str) -> str:

@@ -8,9 +8,8 @@ from dataclasses import dataclass, field, replace
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
 from edgetide.connectors.control import ControlReader
-from edgetide.connectors.flink_settings import RESUME
+from edgetide.connectors.flink_settings import RESUME, job_settings
 from edgetide.connectors.kafka import Consumer, Topic
-from edgetide.connectors.packer import job_settings
 from edgetide.connectors.sinks import output_topics
 from edgetide.connectors.terminal import say
 from edgetide.core.dynamic_run import DynamicPlan

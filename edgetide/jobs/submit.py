@@ -12,8 +12,7 @@ from pyflink.util.exceptions import JavaException
 from edgetide.connectors.cluster import Address, Cluster
 from edgetide.connectors.flink_failures import explained, trace_of
 from edgetide.connectors.flink_jvm import flink_jvm
-from edgetide.connectors.flink_settings import CHECKPOINTS, Settings, configuration, environment
-from edgetide.connectors.packer import job_settings
+from edgetide.connectors.flink_settings import CHECKPOINTS, Settings, configuration, environment, job_settings
 from edgetide.connectors.terminal import say
 from edgetide.core.dynamic_run import DynamicPlan
 from edgetide.core.window_run import WindowPlan

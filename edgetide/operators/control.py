@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from edgetide.connectors.control import WHY_LATE, ControlReader
 from edgetide.connectors.kafka import Consumer, Topic
 from edgetide.connectors.kafka_config import KafkaConfig
-from edgetide.connectors.packer import KAFKA_JAR, Batch, java_package, topic_source
+from edgetide.connectors.packed_batch import Batch
+from edgetide.connectors.packer import KAFKA_JAR, java_package, topic_source
 from edgetide.core.errors import UsageError
 from edgetide.core.options import WatermarkOptions
 from edgetide.core.rules.commands import Command
 from edgetide.core.rules.options import Rules
-from edgetide.core.watch_list import WatchList
 from edgetide.operators.sources import EdgeStream
 
 
@@ -34,25 +34,14 @@ class Control(NamedTuple):
         topic = Topic.parse(url, edges.config or KafkaConfig.of(None))
         return cls(topic, ControlReader(fields, rules), bool(edges.bounded), edges.skip_deleted)
 
-    def ends(self) -> list[int]:
-        """For each partition, the offset after its last message; or 0 if it holds none."""
-        with closing(Consumer(self.topic)) as consumer:
-            return consumer.ends()
-
     def java_commands(self, j_environment: Any, uid: str) -> Any:
         package, topic = java_package(j_environment, KAFKA_JAR), self.topic
-        commands, keyed = package.Commands, self.reader.fields.key is not None
-        source = commands.source(topic_source(package, topic, self.bounded, self.skip_deleted), keyed)
-        strategy = commands.strategy(self.ends(), 0 if self.bounded else WatermarkOptions.idle_timeout)
+        j_topic = topic_source(package, topic, self.bounded, self.skip_deleted)
+        source = package.Commands.source(j_topic, self.reader.fields.key is not None)
+        patience = 0 if self.bounded else WatermarkOptions.idle_timeout
+        with closing(Consumer(topic)) as consumer:
+            strategy = package.CatchingUp.strategy(consumer.ends(), patience)
         return j_environment.fromSource(source, strategy, f"Kafka {topic.name}").uid(uid).setParallelism(1)
-
-
-def with_watch(rules: Rules | None, watch: Iterable[Any]) -> Rules:
-    """`watch` is short for `Rules(watch=watch)`."""
-    pairs = WatchList(watch)
-    if rules is not None and pairs:
-        raise UsageError("with rules, give the pairs there: Rules(watch=...)")
-    return Rules(watch=pairs) if rules is None else rules
 
 
 def hand_over(

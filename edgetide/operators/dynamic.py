@@ -9,7 +9,7 @@ from typing import Any
 from pyflink.datastream import DataStream, RuntimeContext, TimeDomain
 
 from edgetide.connectors.mpi.group import RankGroup
-from edgetide.connectors.packer import Batch, user_key
+from edgetide.connectors.packed_batch import Batch, user_key
 from edgetide.core.budget import Budget
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.dynamic_run import DynamicPlan
@@ -18,15 +18,16 @@ from edgetide.core.options import Duration, Period
 from edgetide.core.rules.options import Rules
 from edgetide.core.tally import Tally
 from edgetide.core.times import END_OF_TIME
-from edgetide.operators.control import Control, hand_over, with_watch
+from edgetide.operators.control import Control, hand_over
 from edgetide.operators.dynamic_state import StoredDynamicRun, dynamic_settings, dynamic_state
-from edgetide.operators.graph_function import GraphFunction, on_batches
+from edgetide.operators.graph_function import GraphFunction, on_batches, with_watch
 from edgetide.operators.messages import reject_messages, result_messages
 from edgetide.operators.results import Results
 from edgetide.operators.rows import java_edges, row_fields
 from edgetide.operators.sources import EdgeStream
 from edgetide.operators.worker import when_task_ends
 
+_UID = "edgetide-dynamic"
 _RANK_CHECK_MS = 1000
 _WHY_LATE = "records after {} had already been applied, so it was applied out of order"
 
@@ -56,7 +57,7 @@ def dynamic_connectivity(
     key: str | int | None = None,
     timed: bool = True,
     lateness: Duration | None = None,
-    uid: str = "edgetide-dynamic",
+    uid: str = _UID,
 ) -> Results:
     """An answer to each query in `edges`, summaries, and alerts by `rules`.
 
@@ -88,7 +89,7 @@ def dynamic_connectivity(
 
 
 def dynamic_messages(
-    edges: EdgeStream, plan: DynamicPlan, control: Control | None, uid: str = "edgetide-dynamic"
+    edges: EdgeStream, plan: DynamicPlan, control: Control | None, uid: str = _UID
 ) -> DataStream:
     """The operator's messages, for a stream of the JVM's edges."""
     return on_batches(edges, control, DynamicFunction(edges, plan, control), uid, "Edgetide dynamic")

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 from typing import Any, Generic, Protocol, TypeVar
 
 from pyflink.common import Types
 from pyflink.datastream import DataStream, KeyedProcessFunction
 
 import edgetide
-from edgetide.connectors.packer import Batch, java_package, job_settings, packed, user_key
+from edgetide.connectors.flink_settings import job_settings
+from edgetide.connectors.packed_batch import Batch, user_key
+from edgetide.connectors.packer import java_package, packed
 from edgetide.connectors.shipped_code import code_archive
+from edgetide.core.errors import UsageError
+from edgetide.core.rules.options import Rules
 from edgetide.core.tally import Tally
 from edgetide.core.times import END_OF_TIME
+from edgetide.core.watch_list import WatchList
 from edgetide.operators.control import Control
 from edgetide.operators.greeting import Settings, is_greeting, resumed_checkpoint
 from edgetide.operators.messages import TALLY, start_message, tally_message
@@ -37,7 +43,8 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
             "kinds": ",".join(fields.kinds),
             "bounded": edges.bounded,
         }
-        self._reader, self._release = control and control.reader, edgetide.__version__
+        self._reader = control.reader if control else None
+        self._release = edgetide.__version__  # the client's, since the function is pickled there
         self._runs: dict[str, Run] = {}
         self._readings = Readings()
 
@@ -49,14 +56,15 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
         return self._measured(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
 
+    @abstractmethod
     def _resume(self, key: str | None) -> Run:
-        raise NotImplementedError
+        """The current key's run, rebuilt from its state."""
 
+    @abstractmethod
     def _step(
         self, stored: Run, ctx: Any, horizon: int, batch: Batch | None, tally: Tally
     ) -> Iterator[bytes]:
         """Everything before `horizon` is over. If the key has emptied, this takes it out of `_runs`."""
-        raise NotImplementedError
 
     def _current_run(self, flink_key: str) -> Run:
         """A timer may be the first thing after a restore."""
@@ -77,6 +85,14 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
             self._readings.forget(flink_key)
         if tally != Tally() or is_held != was_held:
             yield tally_message(tally, self._readings.report(seconds))
+
+
+def with_watch(rules: Rules | None, watch: Iterable[Any]) -> Rules:
+    """`watch` is short for `Rules(watch=watch)`."""
+    pairs = WatchList(watch)
+    if rules is not None and pairs:
+        raise UsageError("with rules, give the pairs there: Rules(watch=...)")
+    return Rules(watch=pairs) if rules is None else rules
 
 
 def on_batches(

@@ -75,7 +75,13 @@ def kafka_edges(
         raise UsageError("op_words and kinds are sequences of names, not one string")
     topic = Topic.parse(url, KafkaConfig.of(kafka_config))
     fields = Fields(
-        *(src, dst, time, key, time_unit, op, timed),
+        src=src,
+        dst=dst,
+        time=time,
+        key=key,
+        op=op,
+        timed=timed,
+        time_unit=time_unit,
         time_format=time_format,
         timezone=timezone,
         kinds=tuple(kinds),

@@ -7,19 +7,22 @@ from typing import Any
 
 from pyflink.datastream import DataStream, RuntimeContext
 
-from edgetide.connectors.packer import Batch, user_key
+from edgetide.connectors.packed_batch import Batch, user_key
 from edgetide.core.options import Duration, WindowOptions
 from edgetide.core.rules.options import Rules
 from edgetide.core.tally import Tally
 from edgetide.core.window_run import WindowPlan
-from edgetide.operators.control import Control, hand_over, with_watch
-from edgetide.operators.graph_function import GraphFunction, on_batches
+from edgetide.operators.control import Control, hand_over
+from edgetide.operators.graph_function import GraphFunction, on_batches, with_watch
 from edgetide.operators.messages import reject_messages, result_messages
 from edgetide.operators.results import Results
 from edgetide.operators.rows import java_edges, row_fields
 from edgetide.operators.sources import EdgeStream
 from edgetide.operators.window_state import StoredRun, window_settings, window_state
 from edgetide.operators.worker import when_task_ends
+
+_UID = "edgetide-window"
+_WHY_LATE = "a window that holds {} had already closed"
 
 
 def window_connectivity(
@@ -36,7 +39,7 @@ def window_connectivity(
     time: str | int | None = None,
     key: str | int | None = None,
     lateness: Duration | None = None,
-    uid: str = "edgetide-window",
+    uid: str = _UID,
 ) -> Results:
     """The connected components of each window of `edges`, and alerts by `rules`.
 
@@ -55,7 +58,7 @@ def window_connectivity(
 
 
 def window_messages(
-    edges: EdgeStream, plan: WindowPlan, control: Control | None, uid: str = "edgetide-window"
+    edges: EdgeStream, plan: WindowPlan, control: Control | None, uid: str = _UID
 ) -> DataStream:
     """The operator's messages, for a stream of the JVM's edges."""
     return on_batches(edges, control, WindowFunction(edges, plan, control), uid, "Edgetide window")
@@ -85,8 +88,7 @@ class WindowFunction(GraphFunction[StoredRun]):
             late, tally.units = stored.run.add(edges, tally), batch.units
             if self._reader:
                 hand_over(batch, self._reader, key, stored.run.command)
-            rejects = batch.rejects(key, late, "a window that holds {} had already closed")
-            yield from reject_messages(rejects, tally)
+            yield from reject_messages(batch.rejects(key, late, _WHY_LATE), tally)
         if (due := stored.run.next_due) is None and stored.run.book.is_blank:
             stored.drop()
         else:

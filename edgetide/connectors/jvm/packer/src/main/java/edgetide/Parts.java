@@ -38,7 +38,12 @@ public final class Parts extends AbstractStreamOperator<byte[]> implements OneIn
     }
 
     public static DataStream<byte[]> of(
-            DataStream<byte[]> messages, String folder, List<String> streams, String markerName, String marker, String uid) {
+            DataStream<byte[]> messages,
+            String folder,
+            List<String> streams,
+            String markerName,
+            String marker,
+            String uid) {
         var parts = new Parts(folder, streams, markerName, marker);
         return messages.transform("Edgetide parts", messages.getType(), parts).uid(uid);
     }

@@ -11,8 +11,9 @@ from streams import churn, columns
 from edgetide import DynamicGraph
 from edgetide.core import cuts
 from edgetide.core.columns import id_column
+from edgetide.core.engines import DYNAMIC_ENGINES
 
-ENGINES = ["dnd", "stinger", "landscape"]
+ENGINES = [name for name in DYNAMIC_ENGINES if name != "cupcake"]
 
 
 def network(edges):

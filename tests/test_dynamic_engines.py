@@ -161,7 +161,9 @@ def test_saved_sketches_are_refused_by_an_engine_that_differs(engine, change, wo
 
 @pytest.mark.parametrize(("saved", "other"), [SKETCH_ENGINES, SKETCH_ENGINES[::-1]])
 def test_one_engines_sketches_are_refused_by_the_other(saved, other):
-    graph, copy = (ChangingGraph(DynamicOptions.of(name, 8, well_formed=True)) for name in (saved, other))
+    graph, copy = (
+        ChangingGraph(DynamicOptions.of(name, max_vertices=8, well_formed=True)) for name in (saved, other)
+    )
     apply(graph, [("insert", "a", "b")])
     with pytest.raises(ValueError, match=f"resume it with {saved}"):
         copy.restore(graph.snapshot())
@@ -169,7 +171,7 @@ def test_one_engines_sketches_are_refused_by_the_other(saved, other):
 
 @pytest.mark.parametrize("engine", DYNAMIC_ENGINES)
 def test_labels_of_slots_that_hold_no_vertex(engine):
-    graph = ChangingGraph(DynamicOptions.of(engine, 4))
+    graph = ChangingGraph(DynamicOptions.of(engine, max_vertices=4))
     assert graph.engine.labels(np.array([-1, 0, 9], np.int32)).tolist() == [-1] * 3
     apply(graph, [("insert", "a", "b"), ("insert", "b", "c"), ("delete", "a", "b")])
     *absent, b, c = graph.engine.labels(np.array([-1, 0, 3, 10**6, 1, 2], np.int32)).tolist()
@@ -181,7 +183,7 @@ def test_labels_of_slots_that_hold_no_vertex(engine):
 def test_a_snapshot_of_edges_resumes_on_any_engine(parallel_edges):
     records, twin, stored = churn(3, 40, 90, 4000, faults=0.3), naive.Dynamic(parallel_edges), []
     for part, engine in enumerate([*DYNAMIC_ENGINES, "dnd"]):
-        graph = ChangingGraph(DynamicOptions.of(engine, 40, parallel_edges=parallel_edges))
+        graph = ChangingGraph(DynamicOptions.of(engine, max_vertices=40, parallel_edges=parallel_edges))
         graph.restore(stored)
         assert apply(graph, records[800 * part :][:800]) == twin.answers(records[800 * part :][:800])
         assert graph.summary() == twin.graph.summary()

@@ -9,11 +9,14 @@ import pytest
 from streams import churn, columns
 from test_cupcake_structures import from_python
 
-from edgetide import DynamicGraph, EdgetideError
+from edgetide import DynamicGraph, EdgetideError, Rules
 from edgetide.core.budget import Budget
 from edgetide.core.changing_graph import ChangingGraph
+from edgetide.core.columns import id_column
 from edgetide.core.dnd import adjacency, upkeep
 from edgetide.core.dynamic_options import DynamicOptions
+from edgetide.core.footprint import footprint
+from edgetide.core.regions import Region
 from edgetide.core.stinger import batches
 from edgetide.core.stinger import engine as stinger
 
@@ -79,6 +82,20 @@ def check_dnd(engine, graph):
 @pytest.mark.parametrize(("vertices", "edges"), SHAPES)
 def test_dnd_keeps_its_sizes_and_its_two_trees_agree(vertices, edges):
     checked_run("dnd", edges, vertices, edges, check_dnd, [1, 1, 1, 10, 150])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dnd_keeps_them_where_a_cut_takes_most_of_a_deep_tree(seed):
+    """A ladder is cut from one end, so that the root comes to lie far from the centroid."""
+    rng, graph = random.Random(seed), DynamicGraph("dnd")
+    edges = [(n, n + step) for n in range(150) for step in (1, 2)]
+    graph.insert(*zip(*rng.sample(edges, len(edges)), strict=True))
+    graph.path(0, 1)
+    number = (graph._graph.ids.find(np.arange(152)) + 1).tolist()
+    edges.sort(key=lambda edge: -edge[0] + rng.choice([0, 0, 0, 100]) * rng.random())
+    while edges:
+        graph.delete(*edges.pop())
+        check_dnd(graph._graph._working, naive.Graph([(number[a], number[b]) for a, b in edges]))
 
 
 def test_dnd_drops_a_tree_that_only_inserts_climb_and_makes_it_again_when_it_is_read():
@@ -211,8 +228,45 @@ def test_a_budget_stops_the_graph_before_it_is_passed(engine, vertices):
     assert 500_000 < sum(array.nbytes for array in arrays) <= 1_500_000
 
 
+def test_a_budget_counts_about_what_the_rules_hold():
+    edges, held = np.random.default_rng(0).integers(0, 50_000, (2, 40_000)), []
+    for rules in (None, Rules(memberships=True)):
+        graph = DynamicGraph(rules=rules)
+        graph.insert(*edges)
+        held.append(graph._graph._account._budget.held)
+    graph.evaluate(1)
+    measured = footprint(graph._findings, graph._graph._touched, shared=graph._graph)
+    assert held[1] - held[0] == pytest.approx(measured, rel=0.3)
+
+
+def test_a_budget_counts_the_search_for_a_cut_while_it_runs():
+    ring = np.arange(20_000), np.roll(np.arange(20_000), 1)
+    graph = DynamicGraph(k=3)
+    graph.insert(*ring)
+    held = (budget := graph._graph._account._budget).held
+    assert (graph.edge_connectivity(), budget.held) == (2, held)
+    budget.limit = held + 1_000_000
+    with pytest.raises(EdgetideError, match="the memory budget is"):
+        graph.edge_connectivity()
+    assert graph.connected(0, 9)
+    with pytest.raises(EdgetideError, match="the memory budget is"):
+        graph._graph.cuts(id_column(0, "a"), id_column(9, "b"))
+    with pytest.raises(EdgetideError, match="cannot be used"):
+        graph.summary()
+
+
+def test_a_region_keeps_its_words_as_it_grows():
+    region = Region()
+    for size in (10, 300_000, 1_100_000, 1_100_001, 3_000_000):
+        kept = len(region.words)
+        region.grow(size)
+        assert (region.words[:kept] == np.arange(kept)).all()
+        assert (len(region.words), region.words[kept:].any()) == (size, False)
+        region.words[:] = np.arange(size)
+
+
 def test_graphs_share_a_budget_and_give_it_back():
-    options, budget = DynamicOptions.of("cupcake", 200), Budget(12_000_000)
+    options, budget = DynamicOptions.of("cupcake", max_vertices=200), Budget(12_000_000)
     first = ChangingGraph(options, budget=budget)
     with pytest.raises(EdgetideError, match="the memory budget is 12 MB"):
         ChangingGraph(options, budget=budget)

@@ -152,7 +152,7 @@ def test_any_workers_build_the_same_sketches_within_the_bound_on_traffic(workers
 
 @pytest.mark.mpi
 def test_graphs_that_share_ranks_get_their_own_deltas():
-    options, (ops, a, b) = DynamicOptions.of("landscape", 60, ranks=3), dense_updates(60, 121)
+    options, (ops, a, b) = DynamicOptions.of("landscape", max_vertices=60, ranks=3), dense_updates(60, 121)
     with closing(RankGroup.of(options)) as ranks:
         graphs = [ChangingGraph(options, ranks) for _ in range(2)]
         for rows in np.array_split(np.arange(len(ops)), 9):
@@ -254,7 +254,7 @@ def test_a_query_that_is_interrupted_is_never_answered_from(monkeypatch):
 
 def test_saved_sketches_give_the_same_cuts_and_need_the_same_k():
     def new(k):
-        return ChangingGraph(DynamicOptions.of("landscape", 12, well_formed=True, k=k))
+        return ChangingGraph(DynamicOptions.of("landscape", max_vertices=12, well_formed=True, k=k))
 
     graph, copy = new(4), new(4)
     apply(graph, [("insert", a, b) for a, b in nx.circular_ladder_graph(6).edges])

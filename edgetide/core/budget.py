@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from edgetide.core.errors import EdgetideError
 from edgetide.core.memory import size_text
 
@@ -31,6 +34,14 @@ class Account:
             )
         budget.held += size - before
         self._parts[part] = size
+
+    @contextmanager
+    def holding(self, part: str, size: int) -> Iterator[None]:
+        self.hold(part, size)
+        try:
+            yield
+        finally:
+            self.hold(part, 0)
 
     def close(self) -> None:
         self._budget.held -= sum(self._parts.values())

@@ -22,6 +22,9 @@ from edgetide.core.named_graph import NamedGraph, Route, both
 from edgetide.core.segments import SEGMENT_BYTES, edges_in, facts_of, segment
 from edgetide.core.tally import Tally
 
+RULE_BYTES = 40
+"""About what the rules that follow components keep for each slot."""
+
 
 class ChangingGraph(NamedGraph):
     def __init__(
@@ -51,6 +54,8 @@ class ChangingGraph(NamedGraph):
         try:
             self._sweep()
             slots = self.ids.assign(ends := both(src, dst))
+            if self._touched is not None:
+                self._account.hold("rules", RULE_BYTES * self.ids.slots)
             if self._ignored:
                 self._is_ignored = grown(self._is_ignored, self.ids.slots)
                 self._is_ignored[slots] = self._ignored.find(ends) >= 0
@@ -104,10 +109,15 @@ class ChangingGraph(NamedGraph):
         return pairs[self.engine.contains(a, b, self.ids.slots)]
 
     def edge_connectivity(self) -> int:
-        return edge_connectivity(self.engine, self._copies, self._k)
+        return edge_connectivity(self.engine, self._copies, self._account, self._k)
 
     def cuts(self, a: pa.Array, b: pa.Array) -> list[list[tuple[str, str]] | None]:
-        found = pair_cuts(self.engine, self._copies, self.ids.find(a), self.ids.find(b), self._k)
+        ends = self.ids.find(a), self.ids.find(b)
+        try:
+            found = pair_cuts(self.engine, self._copies, self._account, *ends, self._k)
+        except EdgetideError as error:  # the rules that asked are half evaluated
+            self._give_up(error)
+            raise
         sides = iter(self._spelled([side for cut in found if cut for side in cut]))
         return [sorted(zip(next(sides), next(sides), strict=True)) if cut else None for cut in found]
 

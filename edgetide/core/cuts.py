@@ -6,10 +6,12 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from edgetide.core.budget import Account
 from edgetide.core.compiled import Array
 from edgetide.core.edge_copies import ENTRY, EdgeCopies
 from edgetide.core.engines import DynamicEngine
-from edgetide.core.max_flow import NO_ROOM, STEP, Flow, cut_each, smallest_cut
+from edgetide.core.max_flow import NO_ROOM, Flow
+from edgetide.core.min_cuts import STEP, cut_each, smallest_cut
 from edgetide.core.neighbours import Neighbours
 
 _FIRST_ARCS = 1 << 12
@@ -21,20 +23,23 @@ class _ShowsEdges(Protocol):
     def neighbours(self) -> Neighbours: ...
 
 
-def edge_connectivity(engine: DynamicEngine, copies: EdgeCopies | None, k: int) -> int:
+def edge_connectivity(engine: DynamicEngine, copies: EdgeCopies | None, account: Account, k: int) -> int:
     """At most k. It is 0 unless the present vertices are one component."""
     is_connected = engine.counts()[0].components == 1
     if k == 1 or not is_connected:
         return int(is_connected)
     graph = _neighbours(engine)
-    arcs, stack = 2 << graph.vertices.bit_length(), np.empty(graph.vertices, STEP)
-    while (size := smallest_cut(_flow(graph, copies, arcs), k, stack)) == NO_ROOM:
+    arcs = 2 << (vertices := graph.vertices).bit_length()
+    while True:
+        with account.holding("cuts", Flow.bytes_needed(vertices, arcs) + vertices * STEP.itemsize):
+            size = smallest_cut(_flow(graph, copies, arcs), k, np.empty(vertices, STEP))
+        if size != NO_ROOM:
+            return size
         arcs *= 4
-    return size
 
 
 def pair_cuts(
-    engine: DynamicEngine, copies: EdgeCopies | None, a: Array, b: Array, k: int
+    engine: DynamicEngine, copies: EdgeCopies | None, account: Account, a: Array, b: Array, k: int
 ) -> list[tuple[Array, Array] | None]:
     """For each connected pair of slots, the smallest cut nearest to `a`, if it has fewer than k edges.
 
@@ -47,15 +52,19 @@ def pair_cuts(
     # In a dense graph, searches that have cost as much as a certificate go on in one. Sketches begin there.
     is_dense = edges > 2 * k * graph.vertices and not engine.is_sized_in_advance
     most_work = 2 * edges if is_dense else _ENDLESS
+    certificate_bytes = 0
     while True:
-        flow = _flow(graph, copies, arcs)
-        done += cut_each(flow, a[done:], b[done:], k, most_work, sizes[done:], cuts[done:])
+        with account.holding("cuts", Flow.bytes_needed(graph.vertices, arcs) + certificate_bytes):
+            done += cut_each(
+                _flow(graph, copies, arcs), a[done:], b[done:], k, most_work, sizes[done:], cuts[done:]
+            )
         if done == len(a):
             break
         if sizes[done] == NO_ROOM:
             arcs *= 4
         else:
-            graph, most_work = graph.certificate(k), _ENDLESS
+            with account.holding("cuts", certificate_bytes := graph.certificate_bytes(k)):
+                graph, most_work = graph.certificate(k), _ENDLESS
     found: list[tuple[Array, Array] | None] = [None] * len(a)
     for pair in np.flatnonzero(sizes < k).tolist():
         found[pair] = cuts[pair, 0, : sizes[pair]], cuts[pair, 1, : sizes[pair]]

@@ -14,7 +14,7 @@ from edgetide.core.options import byte_size, check_engine, whole_number
 FASTEST = "it is exact, and the fastest on most measured streams, sparse or dense"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DynamicOptions:
     engine: str = "dnd"
     max_vertices: int | None = None
@@ -38,6 +38,7 @@ class DynamicOptions:
     def of(
         cls,
         engine: str = "auto",
+        *,
         max_vertices: int | None = None,
         well_formed: bool = False,
         tiers: int | None = None,
@@ -58,24 +59,33 @@ class DynamicOptions:
             raise UsageError("MPI arguments need a number of ranks")
         if parallel_edges and well_formed:
             raise UsageError("a well-formed stream repeats no insert, so it cannot have parallel edges")
-        reason = None
-        if engine == "auto":
-            engine, reason = "dnd", FASTEST
-            if ranks is not None or tiers is not None:
-                engine, reason = "cupcake", "it alone has ranks and tiers and never pauses for a query"
-                if k not in (None, 1):
-                    engine, reason = "landscape", "it alone has both sketches and k above 1"
-        return cls(
-            engine,
-            None if max_vertices is None else whole_number(max_vertices, "max_vertices", 2, 2**29),
-            bool(well_formed),
-            None if tiers is None else whole_number(tiers, "tiers", 2, 200),
-            whole_number(seed, "seed", 0, 2**63 - 1),
-            None if ranks is None else whole_number(ranks, "ranks", 2, 201),
-            words,
-            bool(parallel_edges),
-            None if threads is None else whole_number(threads, "threads", 1, 256),
-            None if memory_budget is None else byte_size(memory_budget),
-            None if k is None else whole_number(k, "k", 1, 64),
-            reason,
+        engine, reason = (
+            _chosen(ranks is not None or tiers is not None, k) if engine == "auto" else (engine, None)
         )
+        return cls(
+            engine=engine,
+            max_vertices=_if_given(max_vertices, "max_vertices", 2, 2**29),
+            well_formed=bool(well_formed),
+            tiers=_if_given(tiers, "tiers", 2, 200),
+            seed=whole_number(seed, "seed", 0, 2**63 - 1),
+            ranks=_if_given(ranks, "ranks", 2, 201),
+            mpi_args=words,
+            parallel_edges=bool(parallel_edges),
+            threads=_if_given(threads, "threads", 1, 256),
+            memory_budget=None if memory_budget is None else byte_size(memory_budget),
+            k=_if_given(k, "k", 1, 64),
+            chosen_because=reason,
+        )
+
+
+def _chosen(needs_sketches: bool, k: int | None) -> tuple[str, str]:
+    """The engine for "auto", and why."""
+    if not needs_sketches:
+        return "dnd", FASTEST
+    if k in (None, 1):
+        return "cupcake", "it alone has ranks and tiers and never pauses for a query"
+    return "landscape", "it alone has both sketches and k above 1"
+
+
+def _if_given(value: int | None, name: str, least: int, most: int) -> int | None:
+    return None if value is None else whole_number(value, name, least, most)

@@ -72,7 +72,7 @@ class DynamicRun:
         self.graph = ChangingGraph(plan.options, host, budget, plan.rules.ignored_ids)
         self.saved_rules: Saved | None = None
         """To resume, restore the graph and set this, before anything else is called."""
-        self.on_applied: Callable[[pa.Table], object] = len
+        self.on_applied: Callable[[pa.Table], object] = lambda _: None
         """Called with records, in their final order, once they are in the graph."""
         self._order = EventOrder()
         self._urgent: list[pa.Table] = []

@@ -49,7 +49,11 @@ class Host(Protocol):
 
 
 class DynamicEngine(Protocol):
-    """A set of edges."""
+    """A set of edges. A class that is listed in DYNAMIC_ENGINES takes the conformance suite.
+
+    For a k above 1 it also has `neighbours`, as in cuts.py, or else its `check` refuses that. One that is a
+    `Census` spares the rules a look at every label.
+    """
 
     is_sized_in_advance: ClassVar[bool]
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from edgetide.core.dynamic_options import DynamicOptions
 from edgetide.core.engines import DYNAMIC_ENGINES, dynamic_engine
+from edgetide.core.errors import UsageError
 from edgetide.core.id_table import bytes_for_ids
 
 
@@ -17,14 +19,16 @@ class Estimate(NamedTuple):
 
 
 def dynamic_estimates(vertices: int, edges: int, id_bytes: int, k: int | None = None) -> list[Estimate]:
-    """The checkpoint is at its largest: a snapshot before compression, and a log as long."""
-    names = [name for name in DYNAMIC_ENGINES if name != "cupcake" or k in (None, 1)]
-    ways = [DynamicOptions.of(name, vertices, k=k) for name in names]
-    sketching = [name for name in names if dynamic_engine(name).is_sized_in_advance]
-    ways += [DynamicOptions.of(name, vertices, well_formed=True, k=k) for name in sketching]
+    """For each engine that can serve. A checkpoint is at its largest: a snapshot, and a log as long."""
+    ways = [DynamicOptions.of(name, max_vertices=vertices, k=k) for name in DYNAMIC_ENGINES]
+    ways += [replace(way, well_formed=True) for way in ways if dynamic_engine(way.engine).is_sized_in_advance]
     estimates = []
     for options in ways:
         engine = dynamic_engine(options.engine)
+        try:
+            engine.check(options, here=False)
+        except UsageError:
+            continue
         memory = bytes_for_ids(vertices, id_bytes) + engine.bytes_needed(options, vertices, edges)
         snapshot = vertices * (16 + id_bytes) + engine.snapshot_bytes(options, vertices, edges)
         estimates.append(

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from edgetide.core.compiled import Array
 
-_PAGE = 1 << 21  # bytes; Linux aligns a mapping of whole huge pages
+PAGE = 1 << 21  # bytes; Linux aligns a mapping of whole huge pages
 _SMALLEST = 1 << 22  # bytes; a job may have thousands of small graphs, and mappings are limited
 
 
@@ -24,7 +24,7 @@ def huge_zeros(size: int, dtype: DTypeLike) -> Array:
     if length < _SMALLEST or sys.platform != "linux":
         return np.zeros(size, dtype)
     try:
-        mapping = mmap.mmap(-1, length + -length % _PAGE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        mapping = mmap.mmap(-1, length + -length % PAGE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     except OSError as error:
         raise MemoryError(error.strerror) from None
     with suppress(OSError):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import Array, called, inlined, kernel, unsigned
+from edgetide.core.compiled import Array, called, inlined, unsigned
 from edgetide.core.edge_codes import edge_code, ends_of, place_of
 from edgetide.core.neighbours import Neighbours, degree_of, first_cursor, neighbour_at
 
@@ -19,7 +19,6 @@ NODE = np.dtype([("mark", np.int64), ("parent", np.uint32), ("carries", np.bool_
 ARC = np.dtype([("code", np.int64), ("flow", np.int64)])  # from the smaller end to the larger
 SIDE = np.dtype([(name, np.int64) for name in ("mark", "head", "tail", "work")])
 STATE = np.dtype([(name, np.int64) for name in ("clock", "arcs", "cut_off", "work", "near_end", "far_end")])
-STEP = np.dtype([("vertex", np.int64), ("cursor", np.int64)])
 NEAR, FAR = range(2)
 NO_ROOM = -1
 _SLOTS_TO_VERTICES = 1 << 32 | 1  # the difference between the codes of one edge
@@ -42,135 +41,27 @@ class Flow(NamedTuple):
         by_arc = np.zeros(2 * arcs, ARC), np.empty(arcs, np.int64)
         return cls(graph, copies, np.zeros(1, STATE), np.zeros(2, SIDE), *by_vertex, *by_arc)
 
-
-@kernel
-def cut_each(flow: Flow, a: Array, b: Array, k: int, most_work: int, sizes: Array, cuts: Array) -> int:
-    """The size of each pair's cut, at most k, and its near and far slots. Returns how many are done.
-
-    It stops early once it has read `most_work` neighbours, or at a size of NO_ROOM.
-    """
-    for pair in range(len(a)):
-        if flow.state[0].work > most_work:
-            return pair
-        source, sink = unsigned(a[pair] + 1), unsigned(b[pair] + 1)
-        sizes[pair] = k if source == sink else _count_paths(flow, source, sink, k)
-        if sizes[pair] == NO_ROOM:
-            return pair
-        if sizes[pair] < k:
-            _settle_border(flow)
-            _list_cut(flow, cuts[pair])
-        _clear(flow)
-    return len(a)
-
-
-@kernel
-def smallest_cut(flow: Flow, most: int, stack: Array) -> int:
-    """The edge connectivity of a connected graph, if it is below `most`; or NO_ROOM.
-
-    The near side swallows one vertex after another, depth first, and counts the paths to each before it
-    does. Their flow is left in place: it has become a circulation, which changes no cut, and which
-    spares the next vertex along it the long way round a ring.
-    """
-    graph, depth, vertex = flow.graph, 0, unsigned(0)
-    for other in range(1, len(flow.nodes)):
-        if degree_of(graph, other):
-            vertex = unsigned(other)
-    near = flow.sides[NEAR].mark = _new_mark(flow)
-    flow.state[0].cut_off = _new_mark(flow)
-    while vertex and most > 1:
-        flow.nodes[vertex].mark, flow.nodes[vertex].parent = near, 0
-        stack[depth].vertex, stack[depth].cursor = vertex, first_cursor(graph, vertex)
-        depth += 1
-        vertex = _feeder(flow, vertex)
-        while depth and (vertex == 0 or flow.nodes[vertex].mark == near):
-            step = stack[depth - 1]
-            vertex, step.cursor = neighbour_at(graph, step.vertex, step.cursor)
-            depth -= vertex == 0
-        for paths in range(most if vertex else 0):
-            _begin(flow, FAR, vertex, 0)
-            met = False
-            while not met and not _is_dry(flow, FAR):
-                met = _expand(flow, FAR)
-            if not met:
-                most = paths
-                break
-            if not _augment(flow):
-                return NO_ROOM
-    return most
+    @staticmethod
+    def bytes_needed(vertices: int, arcs: int) -> int:
+        return vertices * (NODE.itemsize + 8) + arcs * (2 * ARC.itemsize + 8)
 
 
 @inlined
-def _feeder(flow: Flow, vertex: int) -> int:
-    """A neighbour beyond the near side that sends flow to the vertex, or 0."""
-    other, cursor = neighbour_at(flow.graph, vertex, first_cursor(flow.graph, vertex))
-    while other and (flow.nodes[other].mark == flow.sides[NEAR].mark or _carried(flow, other, vertex) <= 0):
-        other, cursor = neighbour_at(flow.graph, vertex, cursor)
-    return other
-
-
-@inlined
-def _count_paths(flow: Flow, source: int, sink: int, k: int) -> int:
-    flow.state[0].cut_off = _new_mark(flow)
+def count_paths(flow: Flow, source: int, sink: int, k: int) -> int:
+    flow.state[0].cut_off = new_mark(flow)
     for paths in range(k):
-        _begin(flow, NEAR, source, 0)
-        _begin(flow, FAR, sink, 0)
+        begin(flow, NEAR, source, 0)
+        begin(flow, FAR, sink, 0)
         flow.sides[NEAR].work = flow.sides[FAR].work = 0
-        if not _meet(flow):
+        if not meet(flow):
             return paths
-        if not _augment(flow):
+        if not augment(flow):
             return NO_ROOM
     return k
 
 
 @inlined
-def _settle_border(flow: Flow) -> None:
-    """If the far side ran dry, it is cut off, but a cut nearer to the source may lie behind it.
-
-    So each vertex on its border is searched from, and either proves near or is cut off with all that it
-    found. That spares a search of the whole near side, which is often most of the graph.
-    """
-    graph, queue, state, near = flow.graph, flow.queues[FAR], flow.state[0], flow.sides[NEAR]
-    at, count = 0, _cut_off(flow, 0)
-    while at < count:
-        other, cursor = neighbour_at(graph, queue[at], first_cursor(graph, queue[at]))
-        while other and not _is_dry(flow, NEAR):
-            if flow.nodes[other].mark != near.mark and flow.nodes[other].mark != state.cut_off:
-                _begin(flow, FAR, other, count)
-                if _meet(flow):
-                    _visit(flow, NEAR, other, 0)
-                else:
-                    count = _cut_off(flow, count)
-            other, cursor = neighbour_at(graph, queue[at], cursor)
-        at += 1
-
-
-@inlined
-def _cut_off(flow: Flow, start: int) -> int:
-    """After a failed search. The far queue begins with all that is cut off; returns their number."""
-    if not _is_dry(flow, FAR):
-        return start
-    for at in range(start, flow.sides[FAR].tail):
-        flow.nodes[flow.queues[FAR, at]].mark = flow.state[0].cut_off
-    return flow.sides[FAR].tail
-
-
-@inlined
-def _list_cut(flow: Flow, cut: Array) -> None:
-    """Every copy of an edge of the cut carries flow away from the near side."""
-    near, count = flow.sides[NEAR].mark, 0
-    for place in flow.used[: flow.state[0].arcs]:
-        arc = flow.arcs[place]
-        high, low = ends_of(arc.code)
-        tail, head = (low, high) if arc.flow > 0 else (high, low)
-        mark = flow.nodes[head].mark
-        is_far = mark != near if _is_dry(flow, NEAR) else mark == flow.state[0].cut_off
-        for _ in range(abs(arc.flow) if is_far and flow.nodes[tail].mark == near else 0):
-            cut[NEAR, count], cut[FAR, count] = tail - 1, head - 1
-            count += 1
-
-
-@inlined
-def _clear(flow: Flow) -> None:
+def clear(flow: Flow) -> None:
     for place in flow.used[: flow.state[0].arcs]:
         for end in ends_of(flow.arcs[place].code):
             flow.nodes[end].carries = False
@@ -179,20 +70,20 @@ def _clear(flow: Flow) -> None:
 
 
 @inlined
-def _new_mark(flow: Flow) -> int:
+def new_mark(flow: Flow) -> int:
     flow.state[0].clock += 1
     return flow.state[0].clock
 
 
 @inlined
-def _begin(flow: Flow, which: int, vertex: int, place: int) -> None:
+def begin(flow: Flow, which: int, vertex: int, place: int) -> None:
     side = flow.sides[which]
-    side.mark, side.head, side.tail = _new_mark(flow), place, place
-    _visit(flow, which, vertex, 0)
+    side.mark, side.head, side.tail = new_mark(flow), place, place
+    visit(flow, which, vertex, 0)
 
 
 @inlined
-def _visit(flow: Flow, which: int, vertex: int, parent: int) -> None:
+def visit(flow: Flow, which: int, vertex: int, parent: int) -> None:
     side = flow.sides[which]
     flow.nodes[vertex].mark, flow.nodes[vertex].parent = side.mark, parent
     flow.queues[which, unsigned(side.tail)] = vertex
@@ -200,7 +91,7 @@ def _visit(flow: Flow, which: int, vertex: int, parent: int) -> None:
 
 
 @inlined
-def _is_dry(flow: Flow, which: int) -> bool:
+def is_dry(flow: Flow, which: int) -> bool:
     return flow.sides[which].head == flow.sides[which].tail
 
 
@@ -211,16 +102,16 @@ def _work_after_next(flow: Flow, which: int) -> int:
 
 
 @called
-def _meet(flow: Flow) -> bool:
+def meet(flow: Flow) -> bool:
     """Grow the side that has cost less, until they touch or one is dry."""
-    while not (_is_dry(flow, NEAR) or _is_dry(flow, FAR)):
-        if _expand(flow, int(_work_after_next(flow, NEAR) > _work_after_next(flow, FAR))):
+    while not (is_dry(flow, NEAR) or is_dry(flow, FAR)):
+        if expand(flow, int(_work_after_next(flow, NEAR) > _work_after_next(flow, FAR))):
             return True
     return False
 
 
 @inlined
-def _expand(flow: Flow, which: int) -> bool:
+def expand(flow: Flow, which: int) -> bool:
     """Search from a side's next vertex. If that touches the other side, the vertex stays next."""
     graph, side, state = flow.graph, flow.sides[which], flow.state[0]
     vertex, goal = flow.queues[which, unsigned(side.head)], flow.sides[1 - which].mark
@@ -235,14 +126,14 @@ def _expand(flow: Flow, which: int) -> bool:
                 if mark == goal:
                     state.near_end, state.far_end = tail, head
                     return True
-                _visit(flow, which, other, vertex)
+                visit(flow, which, other, vertex)
         other, cursor = neighbour_at(graph, vertex, cursor)
     side.head += 1
     return False
 
 
 @inlined
-def _carried(flow: Flow, tail: int, head: int) -> int:
+def net_flow(flow: Flow, tail: int, head: int) -> int:
     if not (flow.nodes[tail].carries and flow.nodes[head].carries):
         return 0
     return flow.arcs[place_of(flow.arcs, edge_code(tail, head))].flow * (1 if tail < head else -1)
@@ -250,14 +141,14 @@ def _carried(flow: Flow, tail: int, head: int) -> int:
 
 @inlined
 def _has_room(flow: Flow, tail: int, head: int) -> bool:
-    carried, copies = _carried(flow, tail, head), flow.copies
+    carried, copies = net_flow(flow, tail, head), flow.copies
     return (
         carried <= 0 or carried <= copies[place_of(copies, edge_code(tail, head) - _SLOTS_TO_VERTICES)].extra
     )
 
 
 @called
-def _augment(flow: Flow) -> bool:
+def augment(flow: Flow) -> bool:
     """Send one unit along the path that the search found. False if the arcs ran out."""
     near, far = unsigned(flow.state[0].near_end), unsigned(flow.state[0].far_end)
     fits = _send(flow, near, far)

@@ -35,6 +35,10 @@ class Neighbours(NamedTuple):
     def vertices(self) -> int:
         return len(self.heads) + len(self.linked)
 
+    def certificate_bytes(self, k: int) -> int:
+        """While it is made: a cell, a code and two words for each vertex of each forest."""
+        return self.vertices * (HEAD.itemsize + 20 * k)
+
     def certificate(self, k: int) -> Neighbours:
         forests, codes = np.empty((k, self.vertices), np.int32), np.empty(k * self.vertices, np.int64)
         return self.of(codes[: _list_forests(self, forests, codes)], self.vertices)

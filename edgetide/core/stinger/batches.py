@@ -78,10 +78,8 @@ def update(graph: Graph, worker: Worker) -> None:
     tally, vertices, start = worker.tally[0], graph.vertices, 0
     tally.orphans = tally.joins = tally.vertices = tally.inserts = tally.deletes = 0
     for i in range(tally.touched):
-        far, near = (
-            worker.touched[min(i + AHEAD // 2, tally.touched - 1)],
-            worker.touched[min(i + AHEAD // 4, tally.touched - 1)],
-        )
+        far = worker.touched[min(i + AHEAD // 2, tally.touched - 1)]
+        near = worker.touched[min(i + AHEAD // 4, tally.touched - 1)]
         prefetch(vertices, far)
         prefetch(graph.pending, far)
         prefetch(graph.rows, near * graph.rows.shape[1])
@@ -157,10 +155,8 @@ def settle(graph: Graph, worker: Worker, step: int) -> None:
     """One of three steps. Each must be done for every worker before the next begins."""
     state, tally = graph.state[0], worker.tally[0]
     if step == 0:
-        state.vertices, state.edges = (
-            state.vertices + tally.vertices,
-            state.edges + tally.inserts - tally.deletes,
-        )
+        state.vertices += tally.vertices
+        state.edges += tally.inserts - tally.deletes
         state.inserts, state.deletes = state.inserts + tally.inserts, state.deletes + tally.deletes
         for orphan in worker.touched[: tally.orphans]:
             if graph.vertices[orphan].lean < 0:

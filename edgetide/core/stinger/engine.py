@@ -22,7 +22,7 @@ from edgetide.core.stinger.edge_blocks import BLOCK, HOLDS, VERTEX
 from edgetide.core.stinger.repairs import Graph
 
 THRESHOLD = 4
-"""The most parents and neighbours that a vertex keeps; docs/performance.md has the measurement."""
+"""The most parents and neighbours that a vertex keeps."""
 
 STATE = np.dtype([*TOTALS, ("unsafe", np.int64)])
 _BY_VERTEX = (np.int32, np.int64, np.uint32, np.uint32, np.int32)  # after `rows`
@@ -55,12 +55,12 @@ class Stinger(ExactEngine):
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._reserve(slots)
         answers, row = np.empty(len(ops), bool), 0
-        while (row := batches.apply_small(self.graph, self._workers[0], ops, src, dst, row, answers)) < len(
-            ops
-        ):
+        while True:
+            row = batches.apply_small(self.graph, self._workers[0], ops, src, dst, row, answers)
+            if row == len(ops):
+                return self._applied(ops, answers)
             batch = slice(row, row := batches.batch_end(ops, row, _LONGEST_BATCH))
             self._apply_batch(ops[batch], src[batch], dst[batch])
-        return self._applied(ops, answers)
 
     def contains(self, a: Array, b: Array, slots: int) -> Array:
         self._reserve(slots)

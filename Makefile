@@ -22,21 +22,14 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: jvm .venv/installed
-	$(BIN)/pip install --quiet --editable '.[bench]'
-	$(BIN)/python benchmarks/w1.py
-	$(BIN)/python benchmarks/rules.py
-	$(BIN)/python benchmarks/latency.py
-	$(BIN)/python benchmarks/w1.py --slides 20 1 5 10 200 3000 --engines rollback bic
-	$(BIN)/python benchmarks/csv_file.py
-	$(BIN)/python benchmarks/kafka_json.py
-	$(BIN)/python benchmarks/production.py
-	$(BIN)/python benchmarks/w3.py
-	$(BIN)/python benchmarks/landscape.py
-	$(BIN)/python benchmarks/sketch_failures.py
-	$(BIN)/python benchmarks/w2.py
-	$(BIN)/python benchmarks/stinger_batches.py
-	$(BIN)/python benchmarks/plan_accuracy.py
+# make bench PARTS="w1 growth" DATA=folder
+bench: jvm .venv/installed build/peers/installed
+	$(BIN)/python -m benchmarks $(PARTS) $(if $(DATA),--data "$(DATA)")
+
+build/peers/installed: benchmarks/requirements.txt
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/pip install --quiet --requirement $<
+	@touch $@
 
 # Checked first, so that nobody waits for the install only to learn that something is missing.
 jvm:

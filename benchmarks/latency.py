@@ -5,24 +5,26 @@ one watched pair is joined through a third vertex. The clock starts when the fir
 second is handed to the producer, and stops when this process has read the alert's line.
 """
 
-import argparse
 import json
 import subprocess
 import sys
-import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.measuring import Setting
+from benchmarks.pages import Finding, Table
 from edgetide.connectors.broker import running_broker
 from edgetide.connectors.encoding import to_ipc
 from edgetide.connectors.kafka import Producer, Topic
 
-RATE, MESSAGES, WARM_UP, PATIENCE = 10_000, 100, 10, 900  # the first two a second; the others in seconds
+RATE, MESSAGES = 10_000, 100  # a second
+WINDOW, WARM_UP, MEASURED, PATIENCE = 3600, 10, 200, 900  # seconds
 
 
 def second_of(second: int, ids: int, is_watched: bool) -> pa.Table:
@@ -32,14 +34,14 @@ def second_of(second: int, ids: int, is_watched: bool) -> pa.Table:
     return pa.table({"src": src, "dst": dst, "time": 1000 * second + np.arange(RATE) * 1000 // RATE})
 
 
-def measure(topic: Topic, options: argparse.Namespace, delivery: str, watch: Path) -> np.ndarray:
+def measure(topic: Topic, watch: Path) -> np.ndarray:
     """Milliseconds for each second after the warm-up."""
-    full, ids, read, sent = options.window, options.window * RATE // 2, {}, {}
-    live = range(full, full + WARM_UP + options.seconds)
+    full, ids, read, sent = WINDOW, WINDOW * RATE // 2, {}, {}
+    live = range(full, full + WARM_UP + MEASURED)
     watch.write_text("".join(f"{-2 * second},{-2 * second - 1}\n" for second in [full - 2, *live]))
     command = [sys.executable, "-m", "edgetide", "window", f"kafka://{topic.servers}/{topic.name}"]
     command += ["--window", f"{full}s", "--slide", "1s", "--time-unit", "ms", "--watch", str(watch)]
-    command += ["--delivery", delivery, "--checkpoint-interval", options.checkpoint_interval]
+    command += ["--delivery", "at-least-once", "--checkpoint-interval", "1m"]
 
     def listen() -> None:
         for line in job.stdout:
@@ -74,24 +76,9 @@ def measure(topic: Topic, options: argparse.Namespace, delivery: str, watch: Pat
     return 1000 * np.array([read[second] - sent[second] for second in live[WARM_UP:]])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--window", type=int, default=3600, help="in seconds")
-    parser.add_argument("--seconds", type=int, default=300, help="that are measured")
-    parser.add_argument(
-        "--delivery", nargs="+", default=["at-least-once"], choices=["at-least-once", "exactly-once"]
-    )
-    parser.add_argument("--checkpoint-interval", default="1m")
-    options = parser.parse_args()
-    print("| Delivery | Window | Checkpoints | Alerts | P50, ms | P90, ms | P99, ms | Worst, ms |")
-    print("|---|---|---|---|---|---|---|---|")
-    with running_broker() as broker, tempfile.TemporaryDirectory() as folder:
-        for delivery in options.delivery:
-            times = measure(Topic(broker.servers, delivery), options, delivery, Path(folder, "watch.csv"))
-            figures = " | ".join(f"{value:.0f}" for value in np.percentile(times, [50, 90, 99, 100]))
-            setting = f"{delivery} | {options.window} s | {options.checkpoint_interval}"
-            print(f"| {setting} | {len(times)} | {figures} |")
-
-
-if __name__ == "__main__":
-    main()
+def alerts(setting: Setting) -> Iterator[Finding]:
+    with running_broker() as broker:
+        times = measure(Topic(broker.servers, "edges"), setting.scratch / "watch.csv")
+    table = Table("latency", ["Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms"])
+    table.add(len(times), *np.percentile(times, [50, 90, 99, 100]))
+    yield table

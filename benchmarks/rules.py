@@ -4,14 +4,18 @@ Every alert is built, with its path or its ring's edges, as a job would. The fir
 It is timed apart, since every pair connects and every component forms in it at once.
 """
 
-import argparse
 import time
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from w1 import SHAPES, WINDOW, generate
 
+from benchmarks.measuring import Setting
+from benchmarks.pages import Finding, Table
+from benchmarks.window_workloads import WINDOW, generate
 from edgetide import Rules, WindowedGraph
+
+EDGES = 1_500_000  # after the first window
 
 
 def rule_sets(ends: np.ndarray) -> dict[str, Rules | None]:
@@ -38,32 +42,17 @@ def measure(ends: np.ndarray, slide: int, rules: Rules | None) -> tuple[float, f
     return moments[1] - moments[0], moments[-1] - moments[1], alerts
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edges", type=int, default=1_500_000, help="after the first window")
-    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=SHAPES[:1])
-    parser.add_argument("--slides", nargs="+", type=int, default=[20, 3000], metavar="N", help="a window")
-    options = parser.parse_args()
-    print("| Endpoints | Slides | Rules | M edges/s | Ratio | ms a slide | Alerts a slide | First, s |")
-    print("|---|---|---|---|---|---|---|---|")
-    for shape in options.shapes:
-        ends = generate(shape, WINDOW + options.edges)
-        for rules in rule_sets(ends[:, :2000]).values():  # loads the compiled kernels
-            warm = WindowedGraph(200, 10, rules=rules)
-            warm.add(*ends[:, :2000] % 500, np.arange(2000))
-            list(warm.advance(300))
-        for count in options.slides:
-            slide, plain = WINDOW // count, None
-            for name, rules in rule_sets(ends).items():
-                (first, seconds, alerts), timed = measure(ends, slide, rules), options.edges // slide
-                plain = plain or seconds
-                rate = options.edges / seconds / 1e6
-                print(
-                    f"| {shape} | {count:,} | {name} | {rate:.2f} | {plain / seconds:.2f} "
-                    f"| {1000 * seconds / timed:.1f} | {alerts / timed:,.1f} | {first:.1f} |",
-                    flush=True,
-                )
-
-
-if __name__ == "__main__":
-    main()
+def costs(_: Setting) -> Iterator[Finding]:
+    header = ["Slides a window", "Rules", "M edges/s", "Ratio", "ms a slide", "Alerts a slide"]
+    table, ends = Table("rules", [*header, "First window, s"]), generate("uniform", WINDOW + EDGES)
+    for rules in rule_sets(ends[:, :2000] % 500).values():  # loads the compiled kernels
+        warm = WindowedGraph(200, 10, rules=rules)
+        warm.add(*ends[:, :2000] % 500, np.arange(2000))
+        list(warm.advance(300))
+    for count in (20, 3000):
+        slide, plain = WINDOW // count, None
+        for name, rules in rule_sets(ends).items():
+            (first, seconds, alerts), timed = measure(ends, slide, rules), EDGES // slide
+            plain, rate = plain or seconds, EDGES / seconds / 1e6
+            table.add(count, name, rate, plain / seconds, 1000 * seconds / timed, alerts / timed, first)
+    yield table

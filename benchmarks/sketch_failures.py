@@ -4,19 +4,20 @@ Each stream toggles random edges, so that the graph swings between empty and its
 After each run of updates, the summary and a burst of queries are checked against SciPy.
 """
 
-import argparse
+from collections.abc import Iterator
 from functools import partial
 
 import numba
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from benchmarks.measuring import Setting
+from benchmarks.pages import Finding, Table
+from benchmarks.window_peers import scipy_labels
 from edgetide import DynamicGraph, EdgetideError
 from edgetide.core.cameo_sketch import sample, sketch_words
 from edgetide.core.landscape.vertex_sketch import Batches, Hashes, deltas_of
 
-RUNS, BURST = 250, 100
+SEEDS, RUNS, BURST = 420, 250, 100
 SIZES = [(16, 3), (64, 1.5), (64, 20), (500, 1), (500, 2), (500, 8), (2000, 1.2)]  # vertices, edges for each
 FEW_TIERS = {
     "cupcake": [{"tiers": tiers} for tiers in (7, 8, 9, 10, 11, 13)],
@@ -26,7 +27,7 @@ FEW_TIERS = {
 PAPER = {1: 0, 2: 0.334, 3: 0.144, 4: 0.201, 7: 0.19, 1000: 0.34, 100_000: 0.34}
 
 
-def trial(seed: int, vertices: int, density: float, **options) -> tuple[int, int, int, bool]:
+def trial(seed: int, vertices: int, density: float, **options: object) -> tuple[int, int, int, bool]:
     """Returns the updates, the queries, the wrong answers and summaries, and whether the engine stopped."""
     rng = np.random.default_rng(seed)
     pool = np.unique(np.sort(rng.integers(0, vertices, (int(vertices * density), 2))), axis=0)
@@ -46,62 +47,47 @@ def trial(seed: int, vertices: int, density: float, **options) -> tuple[int, int
                 return updates, queries, wrong, True
             updates, queries = updates + int((present[chosen] != wanted).sum()), queries + BURST
             present[chosen] = wanted
-            matrix = coo_array((np.ones(present.sum(), bool), tuple(pool[present].T)), (vertices,) * 2)
-            labels = connected_components(matrix, directed=False)[1]
+            labels = scipy_labels(*pool[present].T, vertices)
             sizes = np.bincount(labels)
             wrong += int((answers != ((labels[a] == labels[b]) & (sizes[labels[a]] > 1))).sum())
             wrong += graph.summary()["components"] != (sizes > 1).sum()
     return updates, queries, wrong, False
 
 
-def row(name: str, trials: list) -> None:
-    updates, queries, wrong, stops = np.sum(trials, axis=0)
-    rate = f"{stops / updates:.1e}" if stops else "0"
-    print(f"| {name} | {len(trials)} | {updates:,} | {queries:,} | {wrong} | {stops} | {rate} |", flush=True)
-
-
 @numba.njit
-def failures(columns: np.ndarray, seed: int) -> np.ndarray:
+def failed_columns(columns: np.ndarray, seed: int) -> np.ndarray:
     return np.array([sample(columns, column, seed) <= 0 for column in range(len(columns))])
 
 
-def sampler_row(edges: int, paper: float) -> None:
+def sampler_row(edges: int, paper: float) -> tuple[float, ...]:
     """Each trial has its own seed, and sketches the edges from one vertex to a run of others."""
     vertex, others, failed = np.ones(1, np.uint32), np.arange(2, 2 + edges, dtype=np.uint32), []
     for seed in range(min(20_000, 10**8 // edges)):
         hashes = Hashes.of(seed, sketch_words(8192), 32)
         delta = deltas_of(Batches(vertex, np.array([0, edges]), others), hashes)
-        failed.append(failures(delta.reshape(32, -1), hashes.seed))
+        failed.append(failed_columns(delta.reshape(32, -1), hashes.seed))
     rate, fours = np.mean(failed), np.reshape(failed, (-1, 4)).all(axis=1).mean()
-    print(f"| {edges:,} | {np.size(failed):,} | {rate:.3f} | {paper} | {fours:.4f} | {rate**4:.4f} |")
+    return edges, int(np.size(failed)), rate, paper, fours, rate**4
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=420)
-    parser.add_argument("--engine", choices=FEW_TIERS, help="only this one")
-    options = parser.parse_args()
-    for engine in [options.engine] if options.engine else FEW_TIERS:
-        run, seeds = partial(trial, engine=engine), options.seeds
-        print(
-            f"| {engine} | Seeds | Updates | Queries | Wrong | Stops | Stops an update |\n" + "|---" * 7 + "|"
-        )
-        row("Default tiers, 16 to 2,000 vertices", [run(seed, *SIZES[seed % 7]) for seed in range(seeds)])
-        row(
-            "The same, on 2, 3 and 5 ranks",
-            [run(seeds + n, *SIZES[n % 6], ranks=(2, 3, 5)[n // 6]) for n in range(18)],
-        )
-        for case in FEW_TIERS[engine]:
+def failures(_: Setting) -> Iterator[Finding]:
+    table = Table("failures", ["Engine", "Case", "Seeds", "Updates", "Queries", "Wrong", "Stops"])
+    for engine, reduced in FEW_TIERS.items():
+        run = partial(trial, engine=engine)
+        cases = {
+            "Default tiers, 16 to 2,000 vertices": [run(seed, *SIZES[seed % 7]) for seed in range(SEEDS)],
+            "On 2, 3 and 5 ranks": [
+                run(SEEDS + n, *SIZES[n % 6], ranks=(2, 3, 5)[n // 6]) for n in range(18)
+            ],
+        }
+        for case in reduced:
             name = f"{case['tiers']} tiers, 500 vertices" + ", well-formed" * ("well_formed" in case)
-            row(name, [run(seed, 500, 2, **case) for seed in range(seeds // 7)])
-        print()
-    if options.engine != "cupcake":
-        print(
-            "| Edges | Columns | Failed | The paper | Four in a row | If independent |\n" + "|---" * 6 + "|"
-        )
-        for edges, paper in PAPER.items():
-            sampler_row(edges, paper)
+            cases[name] = [run(seed, 500, 2, **case) for seed in range(SEEDS // 7)]
+        for name, trials in cases.items():
+            table.add(f"`{engine}`", name, len(trials), *np.sum(trials, axis=0).tolist())
+    yield table
 
-
-if __name__ == "__main__":
-    main()
+    table = Table("sampler", ["Edges", "Trials", "Failed", "The paper", "Four in a row", "If independent"])
+    for edges, paper in PAPER.items():
+        table.add(*sampler_row(edges, paper))
+    yield table

@@ -1,21 +1,18 @@
-"""What `edgetide plan` foresees, beside each engine's measured peak memory.
+"""Peak memory, beside what `edgetide plan` foresees, on uniform edges with random 64-bit ids."""
 
-Edges are uniform, ids are random 64-bit integers, and each run is a fresh process. The peak is the
-growth of its resident memory. The last row is the dense graph of 2^15 vertices and 134 M edges.
-"""
-
-import argparse
 import math
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
-from w1 import in_fresh_process, resident
 
+from benchmarks.measuring import PeakMemory, Setting, in_fresh_process, require, spread
+from benchmarks.pages import Finding, Table
 from edgetide import DynamicGraph, WindowedGraph
 from edgetide.core.estimates import dynamic_estimates, window_estimates
 from edgetide.core.window_engines import WINDOW_ENGINES
 
 CALL = 20_000
+DENSE = 2**15, 2**15 * (2**15 - 1) // 8
 SPARSE = [(100_000, 1_600_000), (1_000_000, 3_000_000), (300_000, 15_000_000)]
 WINDOWS = [(2**21, 3_000_000), (200_000, 4_000_000), (20_000_000, 500_000)]
 CASES = [
@@ -27,25 +24,21 @@ CASES = [
     ("landscape", 2000, 500_000),
     ("landscape", 20_000, 1_000_000),
     ("landscape --well-formed", 8192, 1_000_000),
-    ("dnd", 2**15, 2**15 * (2**15 - 1) // 8),
 ]
 
 
-def calls(vertices: int, edges: int):
+def spelled(vertices: np.ndarray) -> np.ndarray:
+    return (vertices + 1) * 0x2545F4914F6CDD1D
+
+
+def calls(vertices: int, edges: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Distinct edges: each call joins vertices that lie one random distance apart on a ring."""
-    rng, share = (
-        np.random.default_rng(1),
-        max(0.25 if vertices == 2**15 else 0.02, edges / vertices**2 * 2.01),
-    )
+    rng, share = np.random.default_rng(1), max(0.02, edges / vertices**2 * 2.01)
     for distance in rng.permutation(np.arange(1, (vertices + 1) // 2 + 1, dtype=np.int32)):
         first = rng.choice(vertices, min(edges, math.ceil(share * vertices), CALL), replace=False)
         yield spelled(first), spelled((first + distance) % vertices)
         if not (edges := edges - len(first)):
             return
-
-
-def spelled(vertices: np.ndarray) -> np.ndarray:
-    return (vertices + 1) * 0x2545F4914F6CDD1D
 
 
 def fill(options: str, vertices: int, edges: int) -> None:
@@ -59,33 +52,31 @@ def fill(options: str, vertices: int, edges: int) -> None:
     graph = DynamicGraph(options.split()[0], max_vertices=vertices, well_formed=" " in options)
     for src, dst in calls(vertices, edges):
         graph.insert(src, dst)
-    if graph.summary()["edges"] < 0.999 * edges:
-        raise SystemExit("the generator fell short")
+    require(graph.summary()["edges"] >= 0.999 * edges, "the generator fell short")
 
 
 def peak(options: str, vertices: int, edges: int) -> float:
     fill(options, 300, 5000)  # loads the compiled kernels
-    Path("/proc/self/clear_refs").write_text("5")
-    before = resident("VmRSS")
+    memory = PeakMemory()
     fill(options, vertices, edges)
-    return (resident("VmHWM") - before) * 2**20
+    return memory.megabytes
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--engine", default="", help="only this one")
-    cases = [case for case in CASES if case[0].startswith(parser.parse_args().engine)]
-    print("| Engine | Vertices | Edges | Planned, MB | Measured, MB | Error |\n" + "|---" * 6 + "|")
-    for options, vertices, edges in cases:
-        estimates = (window_estimates if options in WINDOW_ENGINES else dynamic_estimates)(vertices, edges, 8)
-        planned = next(estimate.memory for estimate in estimates if estimate.options == options)
-        measured = in_fresh_process(peak, options, vertices, edges)
-        print(
-            f"| {options} | {vertices:,} | {edges:,} | {planned / 1e6:.0f} | {measured / 1e6:.0f} "
-            f"| {planned / measured - 1:+.0%} |",
-            flush=True,
-        )
+def planned(options: str, vertices: int, edges: int) -> float:
+    estimates = (window_estimates if options in WINDOW_ENGINES else dynamic_estimates)(vertices, edges, 8)
+    return next(estimate.memory for estimate in estimates if estimate.options == options) / 1e6
 
 
-if __name__ == "__main__":
-    main()
+def dense(setting: Setting) -> Iterator[Finding]:
+    table = Table("dense", ["Engine", "Vertices", "Edges", "Peak MB", "Planned, MB"])
+    peaks = [in_fresh_process(peak, "dnd", *DENSE) for _ in range(setting.runs)]
+    table.add("`dnd`", *DENSE, spread(peaks), planned("dnd", *DENSE))
+    yield table
+
+
+def plan(_: Setting) -> Iterator[Finding]:
+    table = Table("plan", ["Engine", "Vertices", "Edges", "Planned, MB", "Measured, MB", "Error"])
+    for case in CASES:
+        foreseen, measured = planned(*case), in_fresh_process(peak, *case)
+        table.add(f"`{case[0]}`", *case[1:], foreseen, measured, f"{foreseen / measured - 1:+.0%}")
+    yield table

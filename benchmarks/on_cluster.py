@@ -4,18 +4,21 @@ Edges come as Arrow messages, one a millisecond of event time. Figures are from 
 the resident memory of the Python workers.
 """
 
-import argparse
 import sys
-import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 import pyarrow as pa
 import pyarrow.dataset
-from w1 import SLIDE, WINDOW, generate
 
+from benchmarks.measuring import Setting, require
+from benchmarks.pages import Finding, Table
+from benchmarks.window_workloads import SLIDE, WINDOW, generate
 from edgetide.connectors.broker import running_broker
 from edgetide.connectors.encoding import to_ipc
 from edgetide.connectors.kafka import Producer, Topic
@@ -27,48 +30,51 @@ MESSAGE, PATIENCE = 10_000, {"seconds": 400, "pause": 0.3}
 
 
 class Bench:
-    def __init__(self, servers, cluster, folder):
+    def __init__(self, servers: str, cluster: Cluster, folder: Path) -> None:
         self.servers, self.cluster, self.folder = servers, cluster, folder
 
-    def send(self, name, columns, partitions=1, key=None):
+    def send(self, name: str, columns: dict, partitions: int = 1, key: bytes | None = None) -> None:
         table = pa.table(columns)
         with closing(Producer(Topic(self.servers, name), [name], partitions)) as producer:
             for start in range(0, len(table), MESSAGE):
                 producer.send(name, to_ipc(table[start : start + MESSAGE]), key)
 
-    def submit(self, command, name, *options, out=None):
+    def submit(self, command: str, name: str, *options: object, out: str | None = None) -> Any:
         places = ["--out", self.folder / (out or name), "--checkpoints", self.folder / "checkpoints"]
         pace = ["--time-unit", "ms", "--checkpoint-interval", "2s"]
         return self.cluster.submit(command, f"kafka://{self.servers}/{name}", *pace, *options, *places)
 
-    def summaries(self, out):
+    def summaries(self, out: str) -> pa.Table:
         return pyarrow.dataset.dataset(self.folder / out / "summaries", format="arrow").to_table()
 
-    def worker(self, job):
+    def worker(self, job: Any) -> tuple[psutil.Process, Any]:
         """The job's largest Python worker, which has the graphs, and its task manager."""
         began = job.get()["start-time"] / 1000 - 1
         found = [(w, m) for m in self.cluster.managers for w in workers_under(m) if w.create_time() > began]
         return max(found, key=lambda pair: pair[0].memory_info().rss)
 
-    def worker_mb(self, job):
+    def worker_mb(self, job: Any) -> float:
         return self.worker(job)[0].memory_info().rss / 1e6
 
-    def settled(self, job, name, end, keys=1):
+    def settled(self, job: Any, name: str, end: int, keys: int = 1) -> float:
         """Wait until the summaries that end at `end` are committed. Returns that checkpoint's size in MB."""
 
-        def are_committed():
+        def are_committed() -> bool:
             return (self.summaries(name)["end"].cast("int64").to_numpy() == end).sum() == keys
 
         job.until(are_committed, "summaries", **PATIENCE)
         return job.get("checkpoints")["latest"]["completed"]["state_size"] / 1e6
 
 
-def endless(bench, lengths=200, step=10, window=10_000):
-    """Each id is used within a hundred edges, and never again. The job is fed `step` lengths at a time."""
-    print("| Job | Window lengths | Ids seen | Python worker, MB | Largest checkpoint, MB |")
-    print("|---|---|---|---|---|")
+def check_edges(summaries: pa.Table, expected: int) -> None:
+    require(summaries["edges"].to_numpy().sum() == expected, "the summaries do not account for the edges")
 
-    def ends(numbers):
+
+def endless(bench: Bench, lengths: int = 200, step: int = 10, window: int = 10_000) -> Table:
+    """Each id is used within a hundred edges, and never again. The job is fed `step` lengths at a time."""
+    table = Table("endless", ["Job", "Window lengths", "Ids seen", "Worker, MB", "Largest checkpoint, MB"])
+
+    def ends(numbers: np.ndarray) -> dict[str, np.ndarray]:
         return {"src": 10**15 + numbers, "dst": 10**15 + numbers + 1 + numbers * 7919 % 97}
 
     for command, options in (
@@ -88,15 +94,15 @@ def endless(bench, lengths=200, step=10, window=10_000):
             job = job or bench.submit(command, name, *options, *flag)
             largest = max(largest, bench.settled(job, name, upto * window))
             if upto % (lengths // 4) == 0:
-                figures, largest = f"{bench.worker_mb(job):.0f} | {largest:.2f}", 0
-                print(f"| {command} | {upto} | {upto * window:,} | {figures} |", flush=True)
+                table.add(command, upto, upto * window, bench.worker_mb(job), largest)
+                largest = 0
         job.cancel()
+    return table
 
 
-def keys(bench, window=1_000_000):
+def keys(bench: Bench, window: int = 1_000_000) -> Table:
     """One window of edges, in two slides."""
-    print("| Keys | Mode | Summaries | K edges/s | Ratio | Checkpoint, MB |")
-    print("|---|---|---|---|---|---|")
+    table = Table("keys", ["Keys", "Mode", "K edges/s", "Ratio", "Checkpoint, MB"])
     rng, alone = np.random.default_rng(1), None
     for count, mode in ((1, "process"), (10_000, "process"), (10_000, "thread")):
         name, (key, src, dst) = (
@@ -116,21 +122,19 @@ def keys(bench, window=1_000_000):
         rate = window / (time.perf_counter() - began)
         alone, summaries = alone or rate, bench.summaries(name)
         is_edge = columns["src"] != columns["dst"]
-        if summaries["edges"].to_numpy().sum() != is_edge[: window // 2].sum() + is_edge[:window].sum():
-            raise SystemExit("the summaries do not account for the edges")
-        figures = f"{rate / 1000:.0f} | {rate / alone:.2f} | {checkpoint:.1f}"
-        print(f"| {count:,} | {mode} | {len(summaries):,} | {figures} |", flush=True)
+        check_edges(summaries, is_edge[: window // 2].sum() + is_edge[:window].sum())
+        table.add(count, mode, rate / 1000, rate / alone, checkpoint)
         job.cancel()
+    return table
 
 
-def skew(bench, edges=3_000_000, window=100_000):
+def skew(bench: Bench, edges: int = 3_000_000, window: int = 100_000) -> Table:
     """Two partitions of equal size: one has the first half of the time, and the other the second."""
-    print("| --max-drift | Seconds | Largest checkpoint, MB |")
-    print("|---|---|---|")
+    table = Table("skew", ["`--max-drift`", "Largest checkpoint, MB"])
     src, dst = generate("uniform", edges)
     for key, part in ((b"0", slice(edges // 2)), (b"1", slice(edges // 2, None))):
         bench.send("skew", {"src": src[part], "dst": dst[part], "time": np.arange(edges)[part]}, 2, key)
-    for drift in (f"{window}ms", "100w"):
+    for name, drift in (("The window (the default)", f"{window}ms"), ("No limit", "100w")):
         options = [
             "--window",
             f"{window}ms",
@@ -142,26 +146,24 @@ def skew(bench, edges=3_000_000, window=100_000):
         ]
         job = bench.submit("window", "skew", *options, out=drift)
         job.finish()
-        if bench.summaries(drift)["edges"].to_numpy().sum() != (src != dst).sum():
-            raise SystemExit("the summaries do not account for the edges")
-        largest = job.get("checkpoints")["summary"]["state_size"]["max"] / 1e6
-        print(f"| {drift} | {job.get()['duration'] / 1000:.0f} | {largest:.1f} |", flush=True)
+        check_edges(bench.summaries(drift), (src != dst).sum())
+        table.add(name, job.get("checkpoints")["summary"]["state_size"]["max"] / 1e6)
+    return table
 
 
-def recovery(bench):
+def recovery(bench: Bench) -> Table:
     """From a SIGKILL until the next slide's summary is committed, with a whole W1 window in the state."""
-    print("| Backend | Checkpoint, MB | Killed | Seconds | A slide with no kill, s | Filling the window, s |")
-    print("|---|---|---|---|---|---|")
+    table = Table("recovery", ["Backend", "Checkpoint, MB", "Killed", "Seconds", "A slide with no kill, s"])
     src, dst = generate("uniform", WINDOW + 4 * SLIDE)
     for backend in ("hashmap", "rocksdb"):
         name, sent = f"recovery-{backend}", 0
 
-        def advance(end, name=name):
+        def advance(end: int, name: str = name) -> None:
             nonlocal sent
             part, sent = slice(sent, end + 3), end + 3
             bench.send(name, {"src": src[part], "dst": dst[part], "time": np.arange(len(src))[part]})
 
-        def timed(end, job, name=name):
+        def timed(end: int, job: Any, name: str = name) -> tuple[float, float]:
             began = time.perf_counter()
             advance(end)
             size = bench.settled(job, name, end)
@@ -170,35 +172,21 @@ def recovery(bench):
         advance(0)
         options = ["--window", f"{WINDOW}ms", "--slide", f"{SLIDE}ms", "-D", f"state.backend.type={backend}"]
         job = bench.submit("window", name, *options, "-D", "execution.checkpointing.incremental=true")
-        filling, (undisturbed, size) = timed(WINDOW, job)[0], timed(WINDOW + SLIDE, job)
+        timed(WINDOW, job)
+        undisturbed, size = timed(WINDOW + SLIDE, job)
         for slides, victim in ((2, "Python worker"), (3, "task manager")):
             worker, manager = bench.worker(job)
             (manager if victim == "task manager" else worker).kill()
             seconds, _ = timed(WINDOW + slides * SLIDE, job)
-            print(
-                f"| {backend} | {size:.0f} | {victim} | {seconds:.0f} | {undisturbed:.1f} | {filling:.0f} |",
-                flush=True,
-            )
+            table.add(backend, size, victim, seconds, undisturbed)
         job.cancel()
         bench.cluster.replace(manager)
         bench.cluster.wait_for_managers()
+    return table
 
 
-def main():
-    parts = {part.__name__: part for part in (endless, keys, skew, recovery)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    options = parser.parse_args()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        running_broker() as broker,
-        Cluster(Path(folder, "cluster"), quick_start=False) as cluster,
-    ):
-        Path(folder, "flags").write_text(f"{10**15}\n")  # so that components are followed
-        for name in options.parts:
-            parts[name](Bench(broker.servers, cluster, Path(folder)))
-            print(flush=True)
-
-
-if __name__ == "__main__":
-    main()
+def jobs(setting: Setting) -> Iterator[Finding]:
+    with running_broker() as broker, Cluster(setting.scratch / "cluster", quick_start=False) as cluster:
+        (setting.scratch / "flags").write_text(f"{10**15}\n")  # so that components are followed
+        for part in (endless, keys, skew, recovery):
+            yield part(Bench(broker.servers, cluster, setting.scratch))

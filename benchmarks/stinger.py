@@ -6,16 +6,19 @@ mixed at random. A batch ends with a summary, and the last of each size is check
 
 import statistics
 import time
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from dynamic_streams import scipy_pass
-from w1 import SCALE, generate
 
+from benchmarks.measuring import Setting, figure, require
+from benchmarks.pages import Finding, Table
+from benchmarks.window_peers import scipy_labels, summary_of
+from benchmarks.window_workloads import SCALE, generate
 from edgetide import DynamicGraph
 from edgetide.core.stinger import engine
 
-HELD = 8_000_000
+HELD, THRESHOLDS = 8_000_000, (1, 2, 4, 8, 16)
 BATCHES = {1000: 30, 10_000: 10, 100_000: 5, 1_000_000: 3}
 
 
@@ -25,11 +28,11 @@ def distinct_edges() -> np.ndarray:
     return np.array(np.divmod(np.random.default_rng(0).permutation(codes), 1 << SCALE))
 
 
-def run(edges: np.ndarray, batches: dict[int, int], name: str, **options) -> tuple[dict, float]:
+def run(edges: np.ndarray, counts: dict[int, int], name: str, **options: int) -> tuple[dict, float]:
     """Our median seconds and SciPy's for each batch size, and the share of the deletes that were unsafe."""
     graph, rng, oldest, seconds = DynamicGraph(name, **options), np.random.default_rng(1), 0, {}
     graph.insert(*edges[:, :HELD])
-    for size, count in batches.items():
+    for size, count in counts.items():
         times = []
         for _ in range(count):
             rows = oldest + rng.permutation(np.r_[: size // 2, HELD : HELD + size // 2])
@@ -38,31 +41,28 @@ def run(edges: np.ndarray, batches: dict[int, int], name: str, **options) -> tup
             graph.apply(ops, src, dst)
             summary = graph.summary()
             times.append(time.perf_counter() - began)
-        peer, sizes = scipy_pass(edges[:, oldest : oldest + HELD])
-        if list(summary.values()) != [sizes.sum(), HELD, len(sizes), sizes.max()]:
-            raise SystemExit(f"{name} and SciPy disagree")
-        seconds[size] = statistics.median(times), peer
+        began = time.perf_counter()
+        labels = scipy_labels(*edges[:, oldest : oldest + HELD], 1 << SCALE)
+        seconds[size] = statistics.median(times), time.perf_counter() - began
+        require(summary == summary_of(labels, HELD), f"{name} and SciPy disagree")
     unsafe = graph._graph._working.graph.state["unsafe"][0] if name == "stinger" else 0
     return seconds, unsafe / oldest
 
 
-def main() -> None:
+def batches(_: Setting) -> Iterator[Finding]:
     edges = distinct_edges()
     cases = [("stinger", {"threads": 1}), ("stinger", {"threads": 2}), ("dnd", {})]
     results = [run(edges, BATCHES, name, **options)[0] for name, options in cases]
-    print("| Batch | SciPy, ms | stinger, 1 thread, ms | Ratio | 2 threads, ms | Ratio | dnd, ms | Ratio |")
-    print("|---" * 8 + "|")
+    table = Table("batches", ["Batch", "SciPy", "`stinger`, 1 thread", "2 threads", "`dnd`"])
     for size in BATCHES:
-        peer = statistics.median(seconds[size][1] for seconds in results)
-        cells = " | ".join(
-            f"{1000 * seconds[size][0]:.1f} | {peer / seconds[size][0]:,.1f}" for seconds in results
-        )
-        print(f"| {size:,} | {1000 * peer:.0f} | {cells} |", flush=True)
-    print("\n| Threshold | Unsafe deletes | A batch of 100,000, ms |\n|---|---|---|")
-    for engine.THRESHOLD in (1, 2, 4, 8, 16):
-        seconds, unsafe = run(edges, {100_000: 15}, "stinger", threads=1)
-        print(f"| {engine.THRESHOLD} | {unsafe:.1%} | {1000 * seconds[100_000][0]:.0f} |", flush=True)
+        ours, peers = zip(*(seconds[size] for seconds in results), strict=True)
+        peer = statistics.median(peers)
+        table.add(size, 1000 * peer, *(f"{figure(1000 * each)} ({figure(peer / each)})" for each in ours))
+    yield table
 
-
-if __name__ == "__main__":
-    main()
+    table = Table("threshold", ["Threshold", *map(str, THRESHOLDS)])
+    shares = []
+    for engine.THRESHOLD in THRESHOLDS:
+        shares.append(run(edges, {100_000: 15}, "stinger", threads=1)[1])
+    table.add("Unsafe deletes", *(f"{share:.1%}" for share in shares))
+    yield table

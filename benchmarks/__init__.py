@@ -1,0 +1,1 @@
+"""Edgetide beside its peers. Run `make bench`; docs/performance.md has the methods and the results."""

@@ -1,0 +1,50 @@
+"""Topics that hold the start of uniform W1, one message an edge, filled from the peers' environment."""
+
+from benchmarks.measuring import require
+from benchmarks.window_workloads import generate
+
+PARTITIONS = 3
+AVRO_SCHEMA = {
+    "type": "record",
+    "name": "Edge",
+    "fields": [{"name": name, "type": "long"} for name in ("src", "dst", "time")],
+}
+
+
+def avro_message(*numbers: int) -> bytes:
+    """Confluent's prefix, and the schema's longs, which here are never negative."""
+    message = bytearray(b"\0\0\0\0\1")
+    for number in numbers:
+        number *= 2
+        while number > 127:
+            message.append(number & 127 | 128)
+            number >>= 7
+        message.append(number)
+    return bytes(message)
+
+
+FORMS = {
+    "JSON": lambda *edge: b'{"src":%d,"dst":%d,"time":%d}' % edge,
+    "Avro": avro_message,
+    "Debezium": lambda *edge: (
+        b'{"before":null,"after":{"src":%d,"dst":%d},"source":{"version":"3.0.0.Final","connector":"postgresql",'
+        b'"name":"bank","ts_ms":%d,"snapshot":"false","db":"bank","schema":"public","table":"links","txId":556,'
+        b'"lsn":46523128,"xmin":null},"op":"c","ts_ms":1700000000000,"transaction":null}' % edge
+    ),
+}
+
+
+def fill(servers: str, form: str, count: int) -> str:
+    """Returns the topic's name."""
+    from confluent_kafka import Producer
+    from confluent_kafka.admin import AdminClient, NewTopic
+
+    name, where = f"{form}-{count}", {"bootstrap.servers": servers}
+    admin = AdminClient(where)
+    admin.create_topics([NewTopic(name, PARTITIONS, 1)])[name].result()
+    producer = Producer(where | {"batch.size": 1 << 18, "linger.ms": 50, "enable.idempotence": True})
+    for moment, (src, dst) in enumerate(zip(*generate("uniform", count).tolist(), strict=True)):
+        producer.produce(name, FORMS[form](src, dst, moment), partition=moment % PARTITIONS)
+        if moment % 90_000 == 0 or moment == count - 1:  # its queue holds 100,000
+            require(not producer.flush(60), "the broker did not take the messages")
+    return name

@@ -1,0 +1,46 @@
+"""Whole Python processes, timed from outside."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks.measuring import ROOT, require
+
+
+class Finished(NamedTuple):
+    seconds: float
+    peak: float  # resident megabytes, with those of its children
+    output: bytes
+
+
+def run_python(*arguments: object) -> Finished:
+    sizes, ended = [0], threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(0.5):
+            with suppress(psutil.Error):  # one of them has just ended
+                sizes.append(sum(each.memory_info().rss for each in (child, *child.children(recursive=True))))
+
+    with tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        command = [sys.executable, *map(str, arguments)]
+        with psutil.Popen(command, stdout=subprocess.PIPE, stderr=errors, cwd=ROOT) as child:
+            threading.Thread(target=watch, daemon=True).start()
+            output = child.stdout.read()
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds = time.perf_counter() - began
+            ended.set()
+        errors.seek(0)
+        require(not status, errors.read().decode(errors="replace") or f"{command} failed")
+    return Finished(seconds, max(*sizes, 1024 * usage.ru_maxrss) / 1e6, output)
+
+
+def run_edgetide(*arguments: object) -> Finished:
+    return run_python("-m", "edgetide", *arguments)

@@ -12,7 +12,7 @@ from test_bic import SLOTS, graph_of, random_pane
 from edgetide.core.rollback import engine as rollback
 from edgetide.core.rollback.engine import RollbackEngine
 from edgetide.core.rollback.undo_log import UndoableUnionFind
-from edgetide.core.window_engines import Pane, chosen_engine
+from edgetide.core.window_engines import Pane, window_engine
 
 
 def slides(engine, seed, length):
@@ -85,9 +85,24 @@ def test_panes_large_enough_for_a_thread_equal_scipy(length):
         assert_equals_scipy(engine, engine.slide(now, [arrival], slots), panes, slots)
 
 
+def test_edges_that_the_second_core_leaves_for_later_are_few_and_reach_the_next_base(monkeypatch):
+    """The layers are always laid first, so as much as may be is left."""
+    monkeypatch.setattr(rollback, "side_by_side", lambda lay, fill, _: (lay(), fill()))
+    for name, edges in (("_WORTH_A_THREAD", 100), ("_WORTH_A_CALL", 50), ("_PIECE", 70), ("_MAY_WAIT", 400)):
+        monkeypatch.setattr(rollback, name, edges)
+    engine, rng, panes, left = RollbackEngine(20), np.random.default_rng(0), [], []
+    for now in range(80):
+        arrival = uniform_pane(rng, now + 19, rng.choice([20, 300]), 5000)
+        panes = [pane for pane in panes if pane.last >= now] + [arrival]
+        assert_equals_scipy(engine, engine.slide(now, [arrival], 5000), panes, 5000)
+        left.append(sum(len(pane.src) for pane in engine._ahead))
+    assert 330 < max(left) <= 400
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_many_layers_with_late_panes_and_marks_in_several_equal_scipy(seed, monkeypatch):
     monkeypatch.setattr(rollback, "_WORTH_A_THREAD", 100)
+    monkeypatch.setattr(rollback, "_MOST_SHRINK", 4)
     engine, rng, panes, most_marks = RollbackEngine(300), np.random.default_rng(seed), [], 0
     for now in range(800):
         slots, lasts = 2000 + 2 * now, [now + 299, *now + rng.integers(0, 300, rng.poisson(0.1))]
@@ -124,6 +139,5 @@ def test_the_largest_size_follows_a_giant_that_splits_and_joins():
     assert largest == [9000, 8000, 4096, 3904, 6976, 3904, 3904, 3904, 3904, 0]
 
 
-def test_auto_takes_bic_for_few_slides_and_rollback_for_many():
-    assert [chosen_engine("auto", slides) for slides in (0, 1, 20, 3600)] == ["bic"] * 2 + ["rollback"] * 2
-    assert (chosen_engine("bic", 3600), chosen_engine("rollback", 1)) == ("bic", "rollback")
+def test_auto_takes_rollback():
+    assert {type(window_engine("auto", slides)) for slides in (0, 1, 20, 3600)} == {RollbackEngine}

@@ -14,7 +14,6 @@ WINDOW_ENGINES = {
     "bic": "edgetide.core.bic.index:BicIndex",
     "rollback": "edgetide.core.rollback.engine:RollbackEngine",
 }
-_MOST_SLIDES_FOR_BIC = 5  # their rates are level from 5 to 10: see benchmarks/w1.py --slides
 
 
 class Pane(NamedTuple):
@@ -37,13 +36,6 @@ class WindowEngine(Protocol):
         """A number for each slot's component. It is -1 for an absent vertex, slot -1 or an unseen slot."""
 
 
-def chosen_engine(name: str, whole_slides: int) -> str:
-    """The engine that `name` stands for, which may be "auto"."""
-    if name != "auto":
-        return name
-    return "bic" if whole_slides <= _MOST_SLIDES_FOR_BIC else "rollback"
-
-
 def window_engine(name: str, whole_slides: int) -> WindowEngine:
     """A new engine for windows that are `whole_slides` slides long, and perhaps part of one more."""
-    return resolve_name(WINDOW_ENGINES[chosen_engine(name, whole_slides)])(whole_slides)
+    return resolve_name(WINDOW_ENGINES["rollback" if name == "auto" else name])(whole_slides)

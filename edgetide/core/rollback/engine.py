@@ -19,6 +19,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _MOST_SHRINK = 7  # from the span of a layer to the next
 _LOW = 2  # layers; they do enough work to pay for marking the giant, and for a thread
 _WORTH_A_THREAD = 1 << 15  # edges
 _WORTH_A_CALL = 1 << 13  # edges; shorter panes are copied together, and joined in one
+_PIECE = 1 << 14  # edges; between two, the second core looks whether the first is waiting for it
+_MAY_WAIT = 1 << 18  # edges of the next base; a slide with more to lay catches up with them
 
 
 @dataclass
@@ -73,7 +76,7 @@ class RollbackEngine:
                 break
             depth, until = depth + 1, layer.until
         if depth < _LOW and sum(len(pane.src) for pane in self._ahead) >= _WORTH_A_THREAD:
-            side_by_side(lambda: self._lay(depth, index, until), lambda: self._fill_next(slots), True)
+            self._lay_and_fill(depth, index, until, slots)
         else:
             self._lay(depth, index, until)
         links, vertices, largest = self._graph.totals
@@ -97,7 +100,8 @@ class RollbackEngine:
         """Returns its last window. After a gap no edge is left, so it need not follow the one before."""
         until, panes = index + self._period - 1, [*self._older, *self._arrivals, *arrivals]
         self._ahead += [pane for pane in arrivals if pane.last >= until]
-        self._fill_next(slots)
+        self._next.reserve(slots)
+        _join(self._next, self._ahead)
         self._graph, self._next = self._next, self._graph
         self._next.clear()
         self._older, self._arrivals = [pane for pane in panes if pane.last > until], []
@@ -109,10 +113,24 @@ class RollbackEngine:
             first.leaving = Leaving.of([pane for pane in panes if index <= pane.last < until])
         return until
 
-    def _fill_next(self, slots: int) -> None:
-        self._next.reserve(slots)
-        _join(self._next, self._ahead)
-        self._ahead = []
+    def _lay_and_fill(self, depth: int, index: int, until: int, slots: int) -> None:
+        """Slides differ in how much they lay, so the next base is filled at their pace."""
+        is_laid = Event()
+
+        def lay() -> None:
+            self._lay(depth, index, until)
+            is_laid.set()
+
+        def fill() -> None:
+            self._next.reserve(slots)
+            self._ahead = panes = _gathered(self._ahead)
+            while panes and (not is_laid.is_set() or sum(len(pane.src) for pane in panes) > _MAY_WAIT):
+                last, src, dst = panes.pop()
+                self._next.join(src[:_PIECE], dst[:_PIECE])
+                if len(src) > _PIECE:
+                    panes.append(Pane(last, src[_PIECE:], dst[_PIECE:]))
+
+        side_by_side(lay, fill, True)
 
     def _lay(self, depth: int, index: int, until: int) -> None:
         """Lay the layers from `depth` up, on those that last to window `until`."""
@@ -136,12 +154,16 @@ class RollbackEngine:
 
 
 def _join(graph: UndoableUnionFind, panes: list[Pane]) -> None:
-    if len(panes) > 1 and sum(len(pane.src) for pane in panes) < len(panes) * _WORTH_A_CALL:
-        _, src, dst = zip(*panes, strict=True)
-        graph.join(np.concatenate(src), np.concatenate(dst))
-        return
-    for pane in panes:
+    for pane in _gathered(panes):
         graph.join(pane.src, pane.dst)
+
+
+def _gathered(panes: list[Pane]) -> list[Pane]:
+    """Short panes as one, which lasts as long as they all do."""
+    if len(panes) < 2 or sum(len(pane.src) for pane in panes) >= len(panes) * _WORTH_A_CALL:
+        return panes
+    lasts, src, dst = zip(*panes, strict=True)
+    return [Pane(min(lasts), np.concatenate(src), np.concatenate(dst))]
 
 
 def _shrunk(graph: UndoableUnionFind, leaving: Leaving, count: int) -> Leaving:

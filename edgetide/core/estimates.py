@@ -11,6 +11,10 @@ from edgetide.core.engines import DYNAMIC_ENGINES, dynamic_engine
 from edgetide.core.errors import UsageError
 from edgetide.core.id_table import bytes_for_ids
 
+# Bytes, fitted to `make bench PARTS=plan`.
+_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 110, 100, 10
+_ROLLBACK_SLOT, _ROLLBACK_EDGE = 34, 13
+
 
 class Estimate(NamedTuple):
     options: str  # as typed after --engine
@@ -46,8 +50,3 @@ def window_estimates(vertices: int, edges: int, id_bytes: int) -> list[Estimate]
         Estimate("rollback", ids + _ROLLBACK_SLOT * slots + _ROLLBACK_EDGE * edges, checkpoint),
         Estimate("bic", ids + _BIC_SLOT * slots + _BIC_VERTEX * present + _BIC_EDGE * edges, checkpoint),
     ]
-
-
-# Fitted to the measurements of benchmarks/plan_accuracy.py.
-_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 110, 100, 10
-_ROLLBACK_SLOT, _ROLLBACK_EDGE = 34, 13

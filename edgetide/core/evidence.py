@@ -70,7 +70,8 @@ class PathFinder:
 
     def paths(self, a: Array, b: Array) -> list[Array]:
         """The slots from each of `a` to its counterpart in `b`, to which it is connected."""
-        graph, rows_of, found = Arcs(self._heads, self._arcs, self._now), defaultdict(list), {}
+        graph, rows_of = Arcs(self._heads, self._arcs, self._now), defaultdict(list)
+        found: dict[int, Array] = {}
         for row, target in enumerate(b.tolist()):
             rows_of[target].append(row)
         waiting, sources = iter(rows_of.items()), a.tolist()  # the threads share the iterator

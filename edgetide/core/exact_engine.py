@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import DTypeLike
 
 from edgetide.core.budget import Account
 from edgetide.core.compiled import Array, kernel
@@ -29,7 +30,7 @@ class ExactEngine(ABC):
     is_sized_in_advance = False
     vertex_bytes: int
 
-    def __init__(self, options: DynamicOptions, account: Account, state: np.dtype) -> None:
+    def __init__(self, options: DynamicOptions, account: Account, state: DTypeLike) -> None:
         self.check(options)
         self._account, self._room, self._state = account, 0, np.zeros(1, state)
 

@@ -95,7 +95,7 @@ class NamedGraph(ABC):
 
 def both(a: Ids, b: Ids) -> Ids:
     """One look-up for two columns, since a small call is mostly fixed costs."""
-    if isinstance(a, np.ndarray):
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.concatenate((a, b), dtype=np.int64)
     return pa.concat_arrays([a, b] if type(a) is type(b) else [a.cast(TEXT), b.cast(TEXT)])
 

@@ -70,12 +70,8 @@ class Outbox:
             self.answer(ends, src, dst, graph.connected(src, dst), ids)
 
     def results(self) -> Iterator[Result]:
-        alerts, answers, memberships, summaries = (
-            self._alerts,
-            self._answers,
-            self._memberships,
-            self._summaries,
-        )
+        alerts, answers = self._alerts, self._answers
+        memberships, summaries = self._memberships, self._summaries
         self._alerts, self._answers, self._memberships, self._summaries, self._rows = [], [], [], [], 0
         if alerts:
             yield Result.of("alerts", alerts)

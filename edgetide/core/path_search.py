@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.compiled import AHEAD, Array, inlined, kernel, prefetch, unsigned
+from edgetide.core.compiled import AHEAD, Array, inlined, kernel, prefetch, signed, unsigned
 from edgetide.core.huge_pages import huge_zeros
 
 # Arcs are numbered from 1, so that 0 ends a list, and an edge has two in a row.
@@ -79,7 +79,7 @@ def _next_level(
                 continue
             vertex = arcs[unsigned(((arc - 1) ^ 1) + 1)].to
             if visits[to].side:
-                return stop, np.int64(vertex), np.int64(to)
+                return stop, signed(vertex), signed(to)
             prefetch(graph.heads, to)
             visits[to].side, visits[to].via, queue[unsigned(stop)] = side, vertex, to
             stop += 1

@@ -22,10 +22,9 @@ class Region:
             self.words = huge_zeros(size, np.uint32)
             self.words[: len(old)] = old
             return
+        length = 4 * size + -4 * size % PAGE  # at any other, a move breaks the huge pages up
         try:
-            mapping.resize(
-                4 * size + -4 * size % PAGE
-            )  # at any other length, a move breaks the huge pages up
+            mapping.resize(length)
         except OSError as error:
             raise MemoryError(error.strerror) from None
         self.words = np.ndarray(size, np.uint32, mapping)

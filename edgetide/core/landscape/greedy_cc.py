@@ -58,7 +58,8 @@ def follow(
         stop = queries[answered].after if answered < len(queries) else len(codes)
         for at in range(done, stop):
             code = codes[unsigned(at)]
-            state.used = max(state.used, code >> 32)
+            if code >> 32 > state.used:
+                state.used = code >> 32
             if _remove(forests, code):
                 if not deletes[unsigned(at)]:
                     return REPEATED_INSERT, at, answered
@@ -78,7 +79,8 @@ def follow(
 def _insert(forests: Forests, code: int) -> None:
     a, b = ends_of(code)
     for forest in range(forests.state[0].valid):
-        if find(forests.cells[forest], a) != find(forests.cells[forest], b):
+        is_one_tree = forests.totals[forest].edges + 1 == forests.state[0].used
+        if not is_one_tree and find(forests.cells[forest], a) != find(forests.cells[forest], b):
             join(forests, forest, code)
             return
 

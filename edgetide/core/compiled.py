@@ -8,15 +8,9 @@ Numba copies a whole record a byte at a time.
 
 from __future__ import annotations
 
-import logging
 import math
-import os
-import re
 import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 # A host may have replaced `print`, as PyFlink's worker does. Numba then fails to load, unless it finds
@@ -26,12 +20,11 @@ vars(sys.modules[print.__module__]).setdefault(print.__name__, print)
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, cgutils, types
-from numba.core.runtime import rtsys
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from edgetide.core.cache import cache_folder, cache_root
+from edgetide.core.kernel_cache import KernelCache
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,6 +35,9 @@ AHEAD = 32
 LINE = 8
 """Words of int64 in a cache line."""
 
+LANES = 16
+"""Words of uint32 that `matches` compares at once."""
+
 unsigned: Callable[[Any], int] = numba.uint32
 """Marks an index as not negative, which spares Numba's test for indexing from the end."""
 
@@ -49,71 +45,10 @@ signed: Callable[[Any], int] = numba.int64
 """Widens a word, since Numba makes a float of a signed and an unsigned integer."""
 
 
-def _source(module: str) -> Path:
-    return Path(sys.modules[module].__file__ or "")
-
-
-@cache
-def _imported(module: str) -> frozenset[str]:
-    """The modules of the core that this one takes names from."""
-    named = re.findall(r"(?m)^from (\S+) import", _source(module).read_text("utf-8"))
-    whole = [value.__name__ for value in vars(sys.modules[module]).values() if isinstance(value, ModuleType)]
-    return frozenset(name for name in named + whole if name.startswith("edgetide.core"))
-
-
-@cache
-def _cache_for(module: str) -> str:
-    """Numba notices a change to a kernel's own file only, and would keep a stale callee from another."""
-    reached, waiting = set(), {module}
-    while waiting:
-        reached.add(name := waiting.pop())
-        waiting |= _imported(name) - reached
-    return str(cache_folder("kernels", map(_source, reached)))
-
-
-class _ByContent(caching.UserProvidedCacheLocator):
-    """Numba's own cache goes by a file's path, and Flink unpacks shipped code in a new place each time."""
-
-    def __init__(self, function: Any, _: str) -> None:
-        self._lineno = function.__code__.co_firstlineno
-        self._cache_path = os.path.join(_cache_for(function.__module__), function.__module__)
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> _ByContent | None:
-        try:
-            (locator := cls(function, file)).ensure_cache_path()
-        except OSError:
-            return None
-        return locator
-
-
-class _KernelFiles(caching.CompileResultCacheImpl):
-    _locator_classes = (_ByContent, *caching.CompileResultCacheImpl._locator_classes)
-
-
-class _KernelCache(caching.FunctionCache):
-    _impl_class = _KernelFiles
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first loads all of its compiler, and SciPy's BLAS: 0.4 s that only a miss needs."""
-        rtsys.initialize(context)
-        if (loaded := self._load_overload(signature, context)) is None:
-            _say_compiling()
-        return loaded
-
-
-@cache
-def _say_compiling() -> None:
-    logging.getLogger("edgetide").warning("compiling kernels, once, into %s", cache_root())
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
-    compiled._cache = _KernelCache(function)
+    compiled._cache = KernelCache(function)
     return compiled
 
 
@@ -182,6 +117,31 @@ def _xor_pair(_: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
 
     return types.void(array, types.int64, types.int64, types.int64), generate
 
+
+def _matches(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        words = ir.VectorType(cgutils.int32_t, LANES)
+        held = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), words.as_pointer()), align=4)
+        first = builder.insert_element(words(ir.Undefined), arguments[2], cgutils.int32_t(0))
+        equal = builder.icmp_unsigned("==", held, builder.shuffle_vector(first, first, words(None)))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(array, types.int64, types.uint32), generate
+
+
+def _trailing_zeros(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+matches: Callable[[Array, int, int], int] = intrinsic(_matches)
+"""Bit i is set if `array[index + i] == value`, for 16 words of uint32. All 16 must exist."""
+
+trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+"""It is 64 for 0."""
 
 xor_pair: Callable[[Array, int, int, int], None] = intrinsic(_xor_pair)
 """XOR two words into `array.flat[index]` and the next, in one instruction."""

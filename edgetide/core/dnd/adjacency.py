@@ -13,8 +13,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgetide.core.compiled import Array, called, inlined, kernel, leading_zeros, prefetch, unsigned
-from edgetide.core.lanes import LANES, matches, trailing_zeros
+from edgetide.core.compiled import (
+    LANES,
+    Array,
+    called,
+    inlined,
+    kernel,
+    leading_zeros,
+    matches,
+    prefetch,
+    trailing_zeros,
+    unsigned,
+)
 
 HEAD = np.dtype([("start", np.int64), ("degree", np.int32), ("capacity", np.int32)])
 SPACE = np.dtype([(name, np.int64) for name in ("used", "live", "in_bitmaps", "vertices")])

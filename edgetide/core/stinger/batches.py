@@ -28,6 +28,7 @@ TALLY = np.dtype({"names": [*_POOL, *_FOUND], "formats": [np.int64] * 10, "items
 LARGE = 4096
 """From this many updates on, a batch is worth its threads."""
 
+STEPS = _COUNT, _REPAIR, _MERGE = range(3)
 _TOUCHED, _FIRST_DELETES, _LAST_DELETES, _WAS_THERE = 1, 2, 4, 8
 
 
@@ -152,16 +153,16 @@ def _add_new(graph: Graph, worker: Worker, vertex: int, halves: Array) -> None:
 
 @kernel
 def settle(graph: Graph, worker: Worker, step: int) -> None:
-    """One of three steps. Each must be done for every worker before the next begins."""
+    """One of the STEPS. Each must be done for every worker before the next begins."""
     state, tally = graph.state[0], worker.tally[0]
-    if step == 0:
+    if step == _COUNT:
         state.vertices += tally.vertices
         state.edges += tally.inserts - tally.deletes
         state.inserts, state.deletes = state.inserts + tally.inserts, state.deletes + tally.deletes
         for orphan in worker.touched[: tally.orphans]:
             if graph.vertices[orphan].lean < 0:
                 stop_leaning(graph.vertices, orphan)
-    elif step == 1:
+    elif step == _REPAIR:
         for orphan in worker.touched[: tally.orphans]:
             repairs.restore_way(graph, orphan)
     else:
@@ -188,7 +189,7 @@ def apply_small(
             break
         group(graph, worker, 0, 1, ops[row:stop], src[row:stop], dst[row:stop])
         update(graph, worker)
-        for step in range(3):
+        for step in range(_MERGE + 1):
             settle(graph, worker, step)
         row = stop
     return row

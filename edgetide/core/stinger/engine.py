@@ -104,7 +104,7 @@ class Stinger(ExactEngine):
         _on_threads(lambda part: batches.update(self.graph, workers[part]), parts)
         for worker in others:
             batches.move_blocks(self.graph.words, worker.tally, first.tally, int(worker.tally["spare"][0]))
-        for step in range(3):
+        for step in batches.STEPS:
             for worker in workers:
                 batches.settle(self.graph, worker, step)
 

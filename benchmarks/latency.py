@@ -25,6 +25,7 @@ from edgetide.connectors.kafka import Producer, Topic
 
 RATE, MESSAGES = 10_000, 100  # a second
 WINDOW, WARM_UP, MEASURED, PATIENCE = 3600, 10, 200, 900  # seconds
+BACKENDS = "rocksdb", "hashmap"
 
 
 def second_of(second: int, ids: int, is_watched: bool) -> pa.Table:
@@ -34,7 +35,7 @@ def second_of(second: int, ids: int, is_watched: bool) -> pa.Table:
     return pa.table({"src": src, "dst": dst, "time": 1000 * second + np.arange(RATE) * 1000 // RATE})
 
 
-def measure(topic: Topic, watch: Path) -> np.ndarray:
+def measure(topic: Topic, watch: Path, backend: str) -> np.ndarray:
     """Milliseconds for each second after the warm-up."""
     full, ids, read, sent = WINDOW, WINDOW * RATE // 2, {}, {}
     live = range(full, full + WARM_UP + MEASURED)
@@ -42,6 +43,7 @@ def measure(topic: Topic, watch: Path) -> np.ndarray:
     command = [sys.executable, "-m", "edgetide", "window", f"kafka://{topic.servers}/{topic.name}"]
     command += ["--window", f"{full}s", "--slide", "1s", "--time-unit", "ms", "--watch", str(watch)]
     command += ["--delivery", "at-least-once", "--checkpoint-interval", "1m"]
+    command += ["-D", f"state.backend.type={backend}", "-D", "execution.checkpointing.incremental=true"]
 
     def listen() -> None:
         for line in job.stdout:
@@ -77,8 +79,9 @@ def measure(topic: Topic, watch: Path) -> np.ndarray:
 
 
 def alerts(setting: Setting) -> Iterator[Finding]:
-    with running_broker() as broker:
-        times = measure(Topic(broker.servers, "edges"), setting.scratch / "watch.csv")
-    table = Table("latency", ["Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms"])
-    table.add(len(times), *np.percentile(times, [50, 90, 99, 100]))
+    table = Table("latency", ["Backend", "Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms"])
+    for backend in BACKENDS:
+        with running_broker() as broker:
+            times = measure(Topic(broker.servers, "edges"), setting.scratch / "watch.csv", backend)
+        table.add(backend, len(times), *np.percentile(times, [50, 90, 99, 100]))
     yield table

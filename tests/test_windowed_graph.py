@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from edgetide import Rules, WindowedGraph
+from edgetide import EdgetideError, Rules, WindowedGraph
 from edgetide.core import evidence, windowed_graph
 
 MOMENT = datetime(2024, 5, 1, tzinfo=UTC)
@@ -151,3 +151,16 @@ def test_a_pane_of_nothing_but_a_rare_self_loop_makes_no_window():
     graph, chain = WindowedGraph(10), np.arange(200)
     graph.add([*chain, 500], [*chain + 1, 500], [0] * 200 + [55])
     assert [(w.end, w.summary()["vertices"]) for w in graph.advance(math.inf)] == [(10, 201), (20, 0)]
+
+
+def test_paths_stop_with_an_error_where_their_index_would_overflow(monkeypatch):
+    monkeypatch.setattr(evidence, "_MOST_EDGES", 5)
+    graph = WindowedGraph(4, 1)
+    graph.add(np.arange(12), np.arange(12) + 1, np.arange(12))
+    for window in graph.advance(12):  # more than 5 edges pass, but no window has so many
+        assert window.path(window.end - 1, window.end) == [str(window.end - 1), str(window.end)]
+    graph.add([20, 21, 22], [21, 22, 23], [12] * 3)
+    [window] = graph.advance(13)
+    with pytest.raises(EdgetideError, match="at most 5 edges"):
+        window.path(20, 23)
+    assert window.connected(20, 23)

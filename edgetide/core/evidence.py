@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetide.core.compiled import AHEAD, Array, kernel, prefetch, zero
+from edgetide.core.errors import EdgetideError
 from edgetide.core.huge_pages import huge_grown
 from edgetide.core.path_search import ARC, Arcs, Room, paths_to
 from edgetide.core.second_core import side_by_side
 from edgetide.core.window_engines import Pane
 
 _MANY_TARGETS, _MANY_EDGES = 8, 1 << 18  # from here on, searches are worth a second thread
+_MOST_EDGES = 2**31 - 1  # each is two arcs, which are numbered in 32 bits
 
 
 class TimedPane(NamedTuple):
@@ -45,7 +47,7 @@ class PathFinder:
             return
         self._unindexed += arrivals
         self._seen += sum(len(pane.src) for pane, _ in arrivals)
-        if self._seen > 2 * edges or index - self._origin > 2**30:
+        if self._seen > min(2 * edges, _MOST_EDGES) or index - self._origin > 2**30:
             zero(self._heads, self._arcs["to"][1 : self._used])
             self._used, self._origin, self._unindexed = 1, None, []
 
@@ -54,6 +56,8 @@ class PathFinder:
         if self._origin is None:
             self._origin, self._unindexed = index, list(panes)
             self._seen = sum(len(pane.src) for pane, _ in self._unindexed)
+        if self._seen > _MOST_EDGES:
+            raise EdgetideError(f"paths need a window of at most {_MOST_EDGES:,} edges; split it with a key")
         self._now = index - self._origin
         if not self._unindexed and slots <= len(self._heads):
             return

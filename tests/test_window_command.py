@@ -184,8 +184,10 @@ def test_a_run_that_fails_before_any_result_leaves_its_folder_to_the_next(cli, w
     assert cli(*call, "--encoding", "cp1252").rows[0]["largest"] == 3
 
 
-def test_a_full_disk_under_standard_output_is_one_error(write):
-    call = [*EDGETIDE, "window", write("src,dst,time\na,b,0\n"), "--window", "1s"]
+@pytest.mark.parametrize("command", ["window", "plan"])
+def test_a_full_disk_under_standard_output_is_one_error(command, write):
+    what = [write("src,dst,time\na,b,0\n")] if command == "window" else ["--vertices=9", "--edges=9"]
+    call = [*EDGETIDE, command, *what, "--window", "1s"]
     with open("/dev/full", "w") as full:
         buffered = os.environ | {"PYTHONUNBUFFERED": ""}
         done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE, text=True, env=buffered)

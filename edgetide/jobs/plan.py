@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from argparse import Namespace
 
+from edgetide.connectors.terminal import stdout_errors
 from edgetide.core.dynamic_options import FASTEST
 from edgetide.core.errors import UsageError
 from edgetide.core.estimates import Estimate, dynamic_estimates, window_estimates
 from edgetide.core.memory import available_bytes, size_text
 from edgetide.core.options import byte_size, milliseconds
 
-_FOR_WINDOWS = "it is the faster unless a window has only a few slides"
+_FOR_WINDOWS = "it is the faster at any number of slides"
 
 
 def plan(arguments: Namespace) -> None:
@@ -25,12 +26,14 @@ def plan(arguments: Namespace) -> None:
     else:
         estimates = dynamic_estimates(vertices, edges, arguments.id_bytes, arguments.k)
     limit = byte_size(arguments.memory_budget) if arguments.memory_budget else available_bytes()
-    print(f"{vertices:,} vertices, and {edges:,} edges {'a window' if arguments.window else 'at once'}\n")
-    print(f"{'engine':<26}{'memory':>12}{'checkpoint':>14}")
-    for options, memory, checkpoint in estimates:
-        print(f"{options:<26}{size_text(memory):>12}{size_text(checkpoint):>14}")
     source = "the budget" if arguments.memory_budget else "what is available"
-    print(f"\n{_advice(estimates, limit, source, _FOR_WINDOWS if arguments.window else FASTEST)}")
+    advice = _advice(estimates, limit, source, _FOR_WINDOWS if arguments.window else FASTEST)
+    with stdout_errors():
+        print(f"{vertices:,} vertices, and {edges:,} edges {'a window' if arguments.window else 'at once'}\n")
+        print(f"{'engine':<26}{'memory':>12}{'checkpoint':>14}")
+        for options, memory, checkpoint in estimates:
+            print(f"{options:<26}{size_text(memory):>12}{size_text(checkpoint):>14}")
+        print(f"\n{advice}", flush=True)
 
 
 def _edges(arguments: Namespace) -> int:

@@ -147,7 +147,7 @@ def test_parallel_edges_size_the_sketches(cli, write):
         (["--edges", 10**11, "--vertices", 10**6, "--memory-budget", "40GB"], "landscape --well-formed: it"),
         (["--edges", 10**6, "--memory-budget", "1MB"], "No engine fits in 1 MB"),
         (["--rate", 1000, "--window", "1h"], "3,600,000 edges a window"),
-        (["--edges", 1000, "--window", "1h"], "Use --engine rollback: it is the faster unless"),
+        (["--edges", 1000, "--window", "1h"], "Use --engine rollback: it is the faster at any"),
     ],
 )
 def test_plan(options, advice, cli):

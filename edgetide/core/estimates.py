@@ -13,7 +13,7 @@ from edgetide.core.id_table import bytes_for_ids
 
 # Bytes, fitted to `make bench PARTS=plan`.
 _BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 110, 100, 10
-_ROLLBACK_SLOT, _ROLLBACK_EDGE = 34, 13
+_ROLLBACK_SLOT, _ROLLBACK_EDGE = 46, 15
 
 
 class Estimate(NamedTuple):

@@ -25,7 +25,7 @@ from edgetide.core.sketch_engine import SketchEngine
 
 _RETRIES = 3  # of one query, each with new sketches
 _VERTEX_BYTES, _FOREST_BYTES = 150, 110  # for each vertex, beside its sketch and its buffers
-_QUEUE_BYTES, _DELTA_BYTES = 14, 32  # for each update of the work queue, with the batches that are out
+_QUEUE_BYTES, _DELTA_BYTES = 12, 32  # for each update of the work queue, with the batches that are out
 
 
 class Landscape(SketchEngine):

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from jobs import Topic, finished
+from jobs import Topic, finished, stored
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1800)]
 
@@ -46,8 +46,12 @@ def test_with_all_extras_it_runs_a_file_and_a_topic(origin, wheel, servers, tmp_
     assert window_alerts(edgetide, topic.url, "--bounded") == window_alerts(edgetide, "edges.csv")
 
 
-def test_without_extras_it_runs_a_file_on_the_newest_numpy_and_arrow(wheel, tmp_path):
+def test_without_extras_it_runs_the_file_commands_on_the_newest_numpy_and_arrow(wheel, tmp_path):
     edgetide = installed(wheel, tmp_path)
     window_alerts(edgetide, "edges.csv")
+    (alert,) = edgetide("dynamic", "edges.csv", "--watch", "pairs.csv", "--out", "results").rows
+    assert alert["path"] == ["ann", "bob", "eve"]
+    assert stored(tmp_path / "results", "summaries")["largest"].to_pylist() == [2, 3]
+    assert "Use --engine dnd" in "".join(edgetide("plan", "--vertices", 1000, "--edges", 5000).out)
     with pytest.raises(AssertionError, match="flink extra"):
         edgetide("window", "kafka://127.0.0.1:1/edges", "--window", "1m")

@@ -170,7 +170,7 @@ def test_a_batch_has_integer_ids_only_if_all_its_edges_do(jvm):
         return Batch(jvm.write(edges, jvm.memory))
 
     numbered = b'{"src": -9223372036854775808, "dst": 2, "time": 1}'
-    assert batch(b"damaged", numbered).edges().src.to_pylist() == [-(2**63)]
+    assert batch(b"damaged", numbered).edges().src.tolist() == [-(2**63)]
     mixed = batch(numbered, b"damaged", b'{"src": 7, "dst": "007", "time": 1}').edges()
     assert (mixed.src.to_pylist(), mixed.dst.to_pylist()) == ([str(-(2**63)), "7"], ["2", "007"])
     late = batch(to_ipc(pa.table({"src": [1], "dst": [2], "time": [0]}))).rejects(None, np.arange(1), "{}")

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.measuring import Setting
+from benchmarks.measuring import Setting, spread
 from benchmarks.pages import Finding, Table
 from edgetide.connectors.broker import running_broker
 from edgetide.connectors.encoding import to_ipc
@@ -79,9 +79,14 @@ def measure(topic: Topic, watch: Path, backend: str) -> np.ndarray:
 
 
 def alerts(setting: Setting) -> Iterator[Finding]:
-    table = Table("latency", ["Backend", "Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms"])
-    for backend in BACKENDS:
+    runs: dict[str, list[np.ndarray]] = {backend: [] for backend in BACKENDS}
+    for backend in BACKENDS * setting.runs:
         with running_broker() as broker:
-            times = measure(Topic(broker.servers, "edges"), setting.scratch / "watch.csv", backend)
-        table.add(backend, len(times), *np.percentile(times, [50, 90, 99, 100]))
+            topic = Topic(broker.servers, "edges")
+            runs[backend].append(measure(topic, setting.scratch / "watch.csv", backend))
+    header = ["Backend", "Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms", "P99 of a run, ms"]
+    table = Table("latency", header)
+    for backend, found in runs.items():
+        times, each = np.concatenate(found), spread(float(np.percentile(run, 99)) for run in found)
+        table.add(backend, len(times), *np.percentile(times, [50, 90, 99, 100]), each)
     yield table

@@ -12,12 +12,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.measuring import Setting, spread
+from benchmarks.measuring import Run, Runs, Setting, in_turns, spread
 from benchmarks.pages import Finding, Table
 from edgetide.connectors.broker import running_broker
 from edgetide.connectors.encoding import to_ipc
@@ -36,7 +37,7 @@ def second_of(second: int, ids: int, is_watched: bool) -> pa.Table:
 
 
 def measure(topic: Topic, watch: Path, backend: str) -> np.ndarray:
-    """Milliseconds for each second after the warm-up."""
+    """The latency, in seconds, of each alert after the warm-up."""
     full, ids, read, sent = WINDOW, WINDOW * RATE // 2, {}, {}
     live = range(full, full + WARM_UP + MEASURED)
     watch.write_text("".join(f"{-2 * second},{-2 * second - 1}\n" for second in [full - 2, *live]))
@@ -75,18 +76,20 @@ def measure(topic: Topic, watch: Path, backend: str) -> np.ndarray:
                 wait_for(live[-1])
             finally:
                 job.terminate()
-    return 1000 * np.array([read[second] - sent[second] for second in live[WARM_UP:]])
+    return np.array([read[second] - sent[second] for second in live[WARM_UP:]])
+
+
+def run_on(backend: str, watch: Path, _: int) -> Run:
+    with running_broker() as broker:
+        return Run(RATE, measure(Topic(broker.servers, "edges"), watch, backend), np.nan, None)
 
 
 def alerts(setting: Setting) -> Iterator[Finding]:
-    runs: dict[str, list[np.ndarray]] = {backend: [] for backend in BACKENDS}
-    for backend in BACKENDS * setting.runs:
-        with running_broker() as broker:
-            topic = Topic(broker.servers, "edges")
-            runs[backend].append(measure(topic, setting.scratch / "watch.csv", backend))
     header = ["Backend", "Alerts", "P50, ms", "P90, ms", "P99, ms", "Worst, ms", "P99 of a run, ms"]
     table = Table("latency", header)
-    for backend, found in runs.items():
-        times, each = np.concatenate(found), spread(float(np.percentile(run, 99)) for run in found)
-        table.add(backend, len(times), *np.percentile(times, [50, 90, 99, 100]), each)
+    cases = {backend: partial(run_on, backend, setting.scratch / "watch.csv") for backend in BACKENDS}
+    for backend, runs in in_turns(setting.runs, cases).items():
+        count = sum(len(run.latencies) for run in runs)
+        each = spread(Runs([run]).percentile(99) for run in runs)
+        table.add(backend, count, *map(runs.percentile, (50, 90, 99, 100)), each)
     yield table

@@ -9,7 +9,7 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgetide.connectors.formats.serialization import json_rows
+from edgetide.connectors.formats.json_output import json_rows
 from edgetide.connectors.sinks.writers import Sink
 from edgetide.connectors.system.terminal import format_row, say
 from edgetide.core.records.streams import Result

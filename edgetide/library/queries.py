@@ -75,7 +75,9 @@ class Queries(ABC):
         pair = self._inputs.query_ids(*id_pairs(a, b))
         if not self._guard.run("a query", graph.connected, *pair)[0]:
             return None
-        return self._guard.run("a query", lambda: graph.routes(*map(graph.ids.find, pair)))[0].path
+        return self._guard.run(
+            "a query", lambda: graph.ids.subjects(graph.routes(*map(graph.ids.find, pair)).slots)
+        )
 
     @abstractmethod
     def _current(self) -> SlidingWindow[Any] | ChangingGraph:

@@ -21,7 +21,7 @@ from edgetide.core.records.tally import Tally
 from edgetide.core.rules.options import Rules
 from edgetide.core.rules.rings.component_figures import ComponentFigures
 from edgetide.core.rules.rings.features import feature_columns
-from edgetide.core.rules.rings.ring_tests import meet
+from edgetide.core.rules.rings.ring_figures import RingTest
 from edgetide.core.rules.tracking.stable_ids import StableIds
 from edgetide.core.runs.event_plan import window_events
 from edgetide.core.runs.event_window_run import window_run
@@ -106,7 +106,7 @@ class WindowedGraph(GraphWithRules):
         Ids are integers or text, and 7 is "7". Times are numbers, timestamps or ISO 8601 text.
         A missing or unreadable value raises ValueError, and then no edge of the call is added.
         """
-        src, dst, time = Edges.of(src, dst, time, self._inputs.time_unit)
+        src, dst, time, _ = Edges.of(src, dst, time, self._inputs.time_unit)
         src, dst = self._inputs.edge_ids(src, dst, stacklevel=2)
         self._inputs.check_unit(time)
         self._guard.run("an update", self._add, self._run.add, Edges(src, dst, time))
@@ -187,7 +187,7 @@ class Window(Queries):
             raise UsageError("rings need Rules with a min_size or a min_total")
         figures, stable_ids = self._current_figures(), self._stable_ids()
         assert stable_ids
-        numbers = np.flatnonzero(meet(thresholds, figures, np.arange(len(figures.rows))))
+        numbers = RingTest.of(thresholds, figures.layout).rings(figures)
         columns = np.full(len(numbers), self.end), stable_ids.names(numbers)
         rings = self._table("rings", *columns, *figures.layout.columns(figures.rows[numbers]))
         return rings.sort_by([("size", "descending"), ("component", "ascending")])
@@ -203,8 +203,10 @@ class Window(Queries):
         events = events._replace(
             names=pc.coalesce(events.names, pa.array(np.arange(len(records))).cast(TEXT))
         )
-        rows = self._guard.run("a query", self._rule_set.features, events, self.end, self._current_figures())
-        names, time, *others = feature_columns([rows], self._events.layout)
+        slots = self._guard.run("a query", self._windows.ids.find, events.ids)
+        asked = events, slots, slice(0, len(records)), self.end, self._current_figures()
+        rows = self._guard.run("a query", self._rule_set.features, *asked)
+        _, names, time, *others = feature_columns([rows], self._events.layout)
         time = time if "time" in records.column_names else pa.nulls(len(time), pa.int64())
         return self._table("features", names, time, *others)
 

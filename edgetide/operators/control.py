@@ -54,10 +54,10 @@ def submit_commands(
         try:
             stamp = int(row["detail"]) if row["detail"] else None
             command_key, command = reader.read(row["raw"] or b"", row["partition"], row["offset"], stamp)
-            if command_key != key:
+            if command_key != row.get("key", key):
                 raise UsageError("its key cannot be read")
         except UsageError as error:
             batch.reject(row, "bad_command", str(error))
         else:
-            if submit(command):
+            if submit(command._replace(key=row.get("key"))):
                 batch.reject(row, "late", LATE_COMMAND_DETAIL)

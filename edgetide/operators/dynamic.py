@@ -114,7 +114,7 @@ class DynamicFunction(GraphFunction[StoredDynamicRun]):
         self._next_check, self._budget = 0, MemoryBudget(plan.options.memory_budget)
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        self._state = dynamic_state(runtime_context)
+        self._state = dynamic_state(runtime_context, self.spreads_state)
         self._ranks = RankGroup.of(self._plan.options)
         when_task_ends(runtime_context, self.close)
 
@@ -135,7 +135,8 @@ class DynamicFunction(GraphFunction[StoredDynamicRun]):
             self._check_ranks(ctx, timestamp)
         return iter(())
 
-    def _resume(self, key: str | None) -> StoredDynamicRun:
+    def _resume(self, flink_key: str) -> StoredDynamicRun:
+        key = user_key(flink_key)
         return StoredDynamicRun(self._state.of(key), self._plan, key, self._ranks, self._budget)
 
     def _step(

@@ -12,7 +12,7 @@ from pyflink.common import Types
 from pyflink.datastream import DataStream, KeyedProcessFunction
 
 import edgetide
-from edgetide.connectors.flink.packed_batch import PackedBatch, user_key
+from edgetide.connectors.flink.packed_batch import PackedBatch
 from edgetide.connectors.flink.packer import java_package, packed
 from edgetide.connectors.flink.settings import job_settings
 from edgetide.connectors.flink.shipped_code import code_archive
@@ -35,6 +35,8 @@ from edgetide.operators.state.resume_check import (
     was_watermark_reset,
 )
 
+_RUNTIME_MODE = "execution.runtime-mode"
+
 
 class StoredRun(Protocol):
     """A run that is backed by keyed state."""
@@ -53,6 +55,9 @@ class StoredRun(Protocol):
     def rewind(self, horizon: int) -> None:
         """Moves the saved state back to an earlier horizon. Resume a new run from it afterwards."""
 
+    @property
+    def key_count(self) -> int: ...
+
     def footprint(self) -> int: ...
 
 
@@ -61,6 +66,11 @@ Run = TypeVar("Run", bound=StoredRun)
 
 class GraphFunction(KeyedProcessFunction, Generic[Run]):
     """Keeps a run for each key, until that run is idle, and emits a tally of each step."""
+
+    shares_graphs = False
+    """Whether the keys of a bucket can share a run."""
+    spreads_state = False
+    """Whether a large key's state is spread over several of Flink's states; `on_batches` sets it."""
 
     def __init__(
         self, edges: EdgeStream, control: Control | None, settings: Settings, plan: WindowPlan | DynamicPlan
@@ -94,7 +104,7 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
         return self._measured_step(ctx, max(timestamp, ctx.timer_service().current_watermark()), None)
 
     @abstractmethod
-    def _resume(self, key: str | None) -> Run:
+    def _resume(self, flink_key: str) -> Run:
         """Rebuilds the current key's run from its state."""
 
     @abstractmethod
@@ -111,7 +121,7 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
     def _current_run(self, flink_key: str) -> Run:
         """Returns the key's run, restored on first use, which may be by a timer."""
         if flink_key not in self._runs:
-            self._runs[flink_key] = self._resume(user_key(flink_key))
+            self._runs[flink_key] = self._resume(flink_key)
         return self._runs[flink_key]
 
     def _measured_step(self, ctx: Any, watermark: int, batch: PackedBatch | None) -> Iterator[bytes]:
@@ -125,7 +135,7 @@ class GraphFunction(KeyedProcessFunction, Generic[Run]):
         yield from self._step(stored, ctx, horizon, batch, tally)
         seconds = time.perf_counter() - began
         if has_run := flink_key in self._runs:
-            self._gauges.measure(flink_key, stored.footprint)
+            self._gauges.measure(flink_key, stored.key_count, stored.footprint)
         else:
             self._gauges.forget(flink_key)
         if tally != Tally() or has_run != had_run:
@@ -162,7 +172,12 @@ def on_batches(
     inputs = {f"{uid}-packer": edges._j_data_stream}
     if control:
         inputs[f"{uid}-control-packer"] = control.java_commands(j_environment, f"{uid}-control")
-    batches = packed(inputs, json.dumps(function.settings), f"{uid}-gate")
+    function.spreads_state = settings.getString("state.backend.type", "hashmap").lower() == "hashmap"
+    # In batch mode the resume check starts only after the packers have ended, so they cannot wait for it.
+    if in_buckets := function.shares_graphs:
+        function.settings[_RUNTIME_MODE] = settings.getString(_RUNTIME_MODE, "streaming").lower()
+        in_buckets = function.settings[_RUNTIME_MODE] == "streaming"
+    batches = packed(inputs, json.dumps(function.settings), f"{uid}-gate", in_buckets)
     operator = batches.process(function, Types.PRIMITIVE_ARRAY(Types.BYTE())).name(name).uid(f"{uid}-{mode}")
     return DataStream(
         java_package(j_environment).operator.Metrics.after(operator._j_data_stream, TALLY, f"{uid}-meters")

@@ -1,6 +1,6 @@
 """The format of an operator's output, one stream of byte arrays. The first byte of each says what follows.
 
-a stream's number    Arrow IPC: some rows of that stream, all of one key
+a stream's number    Arrow IPC: some rows of that stream
 TALLY                JSON: fields of a `Tally`, and the gauges for Metrics.java, as `readings`
 START                JSON: the checkpoint that a subtask has just started from, or 0
 """

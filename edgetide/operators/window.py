@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pyflink.datastream import DataStream, RuntimeContext
 
-from edgetide.connectors.flink.packed_batch import PackedBatch, user_key
+from edgetide.connectors.flink.packed_batch import PackedBatch, is_bucket, user_key
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.records.fields import event_keywords
 from edgetide.core.records.tally import Tally
@@ -95,18 +96,21 @@ def window_messages(
 
 
 class WindowFunction(GraphFunction[StoredWindowRun]):
-    """Keeps a `WindowRun` for each key, and a timer for its next window."""
+    """Keeps a `WindowRun` for each bucket or key, and a timer for its next window."""
 
     def __init__(self, edges: EdgeStream, plan: WindowPlan, control: Control | None) -> None:
         super().__init__(edges, control, window_settings(plan), plan)
-        self._plan = plan
+        self._plan, self._shared_plan = plan, replace(plan, is_shared=True)
+        self.shares_graphs = edges.fields.key is not None
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        self._state = window_state(runtime_context)
+        self._state = window_state(runtime_context, self.spreads_state)
         when_task_ends(runtime_context, self._runs.clear)
 
-    def _resume(self, key: str | None) -> StoredWindowRun:
-        return StoredWindowRun(self._state.of(key), self._plan, key)
+    def _resume(self, flink_key: str) -> StoredWindowRun:
+        if is_bucket(flink_key):
+            return StoredWindowRun(self._state.of(flink_key), self._shared_plan, None)
+        return StoredWindowRun(self._state.of(key := user_key(flink_key)), self._plan, key)
 
     def _step(
         self, stored: StoredWindowRun, ctx: Any, horizon: int, batch: PackedBatch | None, tally: Tally

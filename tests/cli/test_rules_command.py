@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from edgetide.connectors.formats.serialization import json_rows
+from edgetide.connectors.formats.json_output import json_rows
 from edgetide.connectors.system.terminal import format_row
 from edgetide.core.engines.registry import DYNAMIC_ENGINES, WINDOW_ENGINES
 from edgetide.core.records.streams import SCHEMAS, Result

@@ -236,8 +236,8 @@ def test_a_budget_counts_about_what_the_rules_hold():
         graph.insert(*edges)
         held.append(graph._graph._account._budget.held)
     graph.evaluate(1)
-    measured = footprint(graph._run.rule_set, graph._results, graph._graph._touched, shared=graph._graph)
-    assert held[1] - held[0] == pytest.approx(measured, rel=0.3)
+    kept = footprint(graph._run.rule_set, shared=graph._graph) - footprint(graph._graph.ids)
+    assert kept < held[1] - held[0] < kept + footprint(graph._results)
 
 
 def test_a_budget_counts_the_search_for_a_cut_while_it_runs():

@@ -89,7 +89,7 @@ def test_edges_that_the_second_core_leaves_for_later_are_few_and_reach_the_next_
     """The layers are always built first, so that as many edges as possible are deferred."""
     monkeypatch.setattr(rollback, "run_both", lambda lay, fill, _: (lay(), fill()))
     for name, edges in (
-        ("_WORTH_A_THREAD", 100),
+        ("_WORTH_A_THREAD", 5),
         ("_WORTH_A_CALL", 50),
         ("_PIECE", 70),
         ("_MAX_DEFERRED_EDGES", 400),

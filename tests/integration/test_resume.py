@@ -5,9 +5,13 @@ import shutil
 import struct
 from contextlib import closing
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
+from edgetide import WindowedGraph
 from edgetide.connectors.flink import checkpoint_folder as folders
+from edgetide.connectors.formats.serialization import to_ipc
 from edgetide.core.runtime.errors import EdgetideError
 from tests.support import workload
 from tests.support.cluster import until
@@ -24,6 +28,7 @@ def test_a_job_goes_on_after_ctrl_c_and_after_a_crash(servers, cli, tmp_path):
     wanted, printed = workload.replayed(cli, "window", workload.WINDOW, fed, tmp_path), []
     call = [*EDGETIDE, "window", topic.url, *workload.WINDOW, "--emit", "summaries", "--idle-timeout", "1h"]
     call += ["--checkpoints", tmp_path / "saved", "--checkpoint-interval", "300ms", "--out", tmp_path / "out"]
+    call += ["-D", "pipeline.max-parallelism=2"]  # so the four keys share buckets
     with closing(committed(tmp_path / "out")) as output:
         for count, ending in enumerate(["Ctrl-C", "crash", "Ctrl-C"], 1):
             topic.send(fed[count - 1])
@@ -42,6 +47,31 @@ def test_a_job_goes_on_after_ctrl_c_and_after_a_crash(servers, cli, tmp_path):
         assert output.rows().total() == workload.up_to(wanted, 3).total() + 3
     assert len({(row["key"], row["end"]) for row in printed}) == len(printed) == 120
     assert len(list((tmp_path / "saved").rglob("_metadata"))) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.jvm
+def test_a_window_that_is_spread_over_many_states_resumes_on_either_backend(servers, tmp_path):
+    count, topic, saved = 400_000, Topic(servers), tmp_path / "saved"
+    src, dst = np.random.default_rng(0).integers(0, 1 << 19, (2, 3 * count + 1))
+    edges = pa.table({"src": src, "dst": dst, "time": START + np.arange(len(src))})
+    graph = WindowedGraph(2 * count, count)
+    graph.add(*edges.columns)
+    wanted = [window.summary() for window in graph.advance(START + 3 * count)]
+    call = [*EDGETIDE, "window", topic.url, f"--window={2 * count}ms", f"--slide={count}ms", "--lateness=0s"]
+    call += ["--checkpoints", saved, "--checkpoint-interval", "300ms"]
+    topic.send([(0, to_ipc(edges[:1]))])
+    for number, backend in enumerate(["hashmap", "rocksdb", "hashmap"]):
+        topic.send(
+            (0, to_ipc(edges.slice(1 + number * count + at, 20_000))) for at in range(0, count, 20_000)
+        )
+        with Process([*call, "-D", f"state.backend.type={backend}"]) as job:
+            job.until(lambda: job.out)
+            assert job.interrupt() == 130
+        [row] = job.rows
+        assert wanted[number].items() <= row.items()
+        [metadata] = saved.glob("savepoint-*/_metadata")
+        assert any(b"edgetide.window.2" in file.read_bytes() for file in metadata.parent.iterdir())
 
 
 @pytest.mark.slow

@@ -56,10 +56,10 @@ def test_an_unknown_format_or_another_release_on_a_task_manager_is_refused():
 )
 def test_state_that_was_changed_moved_or_lost_is_refused(damage):
     def read(key="north"):
-        state = StateOfKey(stored, key, 1, ["log"])
+        state = StateOfKey(stored.opened(), key, 1, ["log"])
         return state.position["rows"], [state.maps["log"].get(n) for n in state.maps["log"].serials()]
 
-    written = StateOfKey(stored := Map(), "north", 1, ["log"])
+    written = StateOfKey((stored := Map()).opened(), "north", 1, ["log"])
     for serial, value in enumerate([b"a", b"b"]):
         written.maps["log"].put(serial, value)
     written.set_position({"rows": 7})

@@ -32,10 +32,12 @@ class Key:
     def stored(self):
         if self._stored is None and self.is_window:
             self._stored = StoredWindowRun(
-                StateOfKey(self.state, "k", 2, ["journal", "rules"]), self.plan, "k"
+                StateOfKey(self.state.opened(), "k", 2, ["journal", "rules"]),
+                self.plan,
+                None if self.plan.is_shared else "k",
             )
         elif self._stored is None:
-            state = StateOfKey(self.state, "k", 2, ["snapshot", "log", "waiting", "rules"])
+            state = StateOfKey(self.state.opened(), "k", 2, ["snapshot", "log", "waiting", "rules"])
             self._stored = StoredDynamicRun(state, self.plan, "k", None, self.budget)
         return self._stored
 

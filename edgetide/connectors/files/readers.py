@@ -24,8 +24,8 @@ from edgetide.connectors.files.partitions import (
     folder_roles,
     may_hold_edge_column,
 )
-from edgetide.connectors.files.read_ahead import read_ahead
-from edgetide.connectors.files.table import Content, EdgeBatch, EdgeReader, FileTable, TextOptions
+from edgetide.connectors.files.read_ahead import map_ahead, read_ahead
+from edgetide.connectors.files.table import Content, EdgeBatch, EdgeReader, FileTable, Rows, TextOptions
 from edgetide.connectors.files.text.json_array import is_json_array
 from edgetide.connectors.files.text.lines import first_block, text_blocks
 from edgetide.connectors.files.text.text_table import TextTable
@@ -95,16 +95,19 @@ class TableEdges:
         return (rows.columns[0] for rows in self._table.read([self._columns["time"]], last=False))
 
     def batches(self) -> Iterator[EdgeBatch]:
-        """Checks rows while a thread parses the next, except from a pipe: Ctrl-C would wait for it."""
+        """Parses and checks rows on other threads, except from a pipe: Ctrl-C would wait for it."""
         rows = self._table.read(list(self._columns.values()), last=True)
-        with ThreadPoolExecutor(1) as worker:
-            for columns, origins, faults, lines in (
-                rows if self._file.size is None else read_ahead(rows, worker)
-            ):
-                by_role = dict(zip(self._columns, columns, strict=True))
-                non_ids = inexact_numbers(by_role) if self._file.is_sheet else None
-                checked = check_records(by_role, self.fields, self.labels, non_ids)
-                yield EdgeBatch.of(checked, origins, lines, faults)
+        if self._file.size is None:
+            yield from map(self._checked, rows)
+            return
+        with ThreadPoolExecutor(1) as parser, ThreadPoolExecutor(2) as checkers:
+            yield from map_ahead(self._checked, read_ahead(rows, parser), checkers)
+
+    def _checked(self, rows: Rows) -> EdgeBatch:
+        columns, origins, faults, lines = rows
+        by_role = dict(zip(self._columns, columns, strict=True))
+        non_ids = inexact_numbers(by_role) if self._file.is_sheet else None
+        return EdgeBatch.of(check_records(by_role, self.fields, self.labels, non_ids), origins, lines, faults)
 
 
 def _has_op(names: list[str], file: InputFile) -> bool:

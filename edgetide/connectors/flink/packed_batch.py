@@ -27,12 +27,17 @@ from edgetide.core.times.parsing import iso_text
 _NO_ID = "it has no id that can be used"
 
 
+def is_bucket(flink_key: str) -> bool:
+    """Returns whether a Flink key stands for many of the user's, which the batch then has in a column."""
+    return flink_key.startswith("#")
+
+
 def user_key(flink_key: str) -> str | None:
-    return unquote_plus(flink_key) or None
+    return None if is_bucket(flink_key) else unquote_plus(flink_key) or None
 
 
 class PackedBatch:
-    """The records of one key, from BatchWriter.java. They are read as either `edges` or `updates`.
+    """The records of one key or bucket, from BatchWriter.java. They are read as either `edges` or `updates`.
 
     `fields` are those that the JVM has read, and an event needs an id that is not `ignored`.
     """
@@ -57,10 +62,13 @@ class PackedBatch:
         """Returns records for a `WindowRun`. If they are to be `named`, one with no name gets its place."""
         self._check_times()
         if not self._fields.reads_events:
-            columns = Edges.in_table(self._rows)._asdict()
+            src, dst, time, _ = Edges.in_table(self._rows)
+            columns: dict[str, Any] = {"src": src, "dst": dst, "time": time}
         else:
             self._reject_rows(self._lack_ids(), "missing_id", _NO_ID)
             columns = self._event_columns() | {"time": self._rows["time"]}
+        if "key" in self._rows.column_names:
+            columns["key"] = plain_array(self._rows["key"]).dictionary_encode()
         if named:
             names = columns.get("event", pa.nulls(len(self._rows), TEXT))
             columns["event"] = pc.coalesce(names, self._places()) if names.null_count else names
@@ -95,7 +103,9 @@ class PackedBatch:
             row | {"reason": "late", "detail": why_late.format(iso_text(row["time"]))}
             for row in (self._rows.take(late).to_pylist() if len(late) else ())
         ]
-        return Result.of("rejects", [row | {"key": key, "raw": _raw(row)} for row in rows]) if rows else None
+        return (
+            Result.of("rejects", [{"key": key} | row | {"raw": _raw(row)} for row in rows]) if rows else None
+        )
 
     def _reject_rows(self, bad: NDArray[np.bool_], reason: str, detail: str) -> NDArray[np.bool_]:
         """Takes rows out, and returns which were kept."""

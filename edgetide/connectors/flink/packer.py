@@ -28,20 +28,24 @@ def java_package(j_environment: Any, *jars: str) -> Any:
     return jvm.edgetide
 
 
-def packed(j_streams: dict[str, Any], settings: str, resume_check_uid: str) -> KeyedStream:
+def packed(j_streams: dict[str, Any], settings: str, resume_check_uid: str, in_buckets: bool) -> KeyedStream:
     """Packs streams, given by packer uid, into batches that pass ResumeCheck.java, which saves `settings`.
 
     The batches are keyed in the JVM. PyFlink's own `key_by` would pass each through Python first.
+    `in_buckets` lets a new job's keys share Flink keys, as Buckets.java describes.
     """
+    buckets_of = resume_check_uid if in_buckets else None
     j_batches, *others = (
-        java_package(j_edges.getExecutionEnvironment()).operator.Packer.pack(j_edges).uid(uid)
+        java_package(j_edges.getExecutionEnvironment()).operator.Packer.pack(j_edges, buckets_of).uid(uid)
         for uid, j_edges in j_streams.items()
     )
     if others:
         j_batches = j_batches.union(
             to_jarray(get_gateway().jvm.org.apache.flink.streaming.api.datastream.DataStream, others)
         )
-    j_keyed = get_gateway().jvm.edgetide.operator.ResumeCheck.keyed(j_batches, settings, resume_check_uid)
+    j_keyed = get_gateway().jvm.edgetide.operator.ResumeCheck.keyed(
+        j_batches, settings, resume_check_uid, buckets_of
+    )
     return KeyedStream(j_keyed, Types.PRIMITIVE_ARRAY(Types.BYTE()), DataStream(j_batches))
 
 

@@ -1,38 +1,15 @@
-"""Serializes tables as JSON Lines, Arrow IPC or Parquet, and reads Arrow IPC back."""
+"""Serializes tables as files and messages of JSON Lines, Arrow IPC or Parquet, and reads Arrow IPC back."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pyarrow as pa
 
-from edgetide.core.records.streams import TIME
-from edgetide.core.times.parsing import iso_text
+from edgetide.connectors.formats.json_output import json_lines
 
 _BATCH_BYTES = 900_000  # within the 1 MB that Kafka's clients expect, whatever a topic allows
-
-
-def json_rows(table: pa.Table) -> list[dict[str, Any]]:
-    """Returns the rows as dicts, with times in ISO 8601."""
-    columns: dict[str, list[Any]] = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if column.type == TIME:
-            times = column.cast(pa.int64()).to_pylist()
-            texts = {time: None if time is None else iso_text(time) for time in set(times)}
-            columns[name] = [texts[time] for time in times]
-        elif column.type == pa.list_(TIME):
-            lists = column.cast(pa.list_(pa.int64())).to_pylist()
-            columns[name] = [times and [*map(iso_text, times)] for times in lists]
-        else:
-            columns[name] = column.to_pylist()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def json_lines(table: pa.Table) -> Iterator[str]:
-    """Yields one JSON object a row. It is ASCII, so no id can reach a terminal as an escape code."""
-    return map(json.JSONEncoder(default=str).encode, json_rows(table))
 
 
 def to_ipc(table: pa.Table, compression: str | None = None) -> bytes:
@@ -51,14 +28,17 @@ def ipc_messages(table: pa.Table) -> Iterator[bytes]:
     return (message for _, message in _ipc_batches(table, 0, _BATCH_BYTES))
 
 
-def kafka_messages(table: pa.Table, message_format: str, max_bytes: int) -> Iterator[tuple[int, bytes]]:
+def kafka_messages(
+    table: pa.Table, message_format: str, max_bytes: int, first: int = 0
+) -> Iterator[tuple[int, bytes]]:
     """Encodes the rows as Kafka messages: batches for "arrow", and one a row for "jsonl".
 
-    Yields each with the index of its first row. Only a message of one row can be longer than `max_bytes`.
+    Yields each with the index of its first row, counted from `first`. Only a message of one row can be longer
+    than `max_bytes`.
     """
     if message_format == "arrow":
-        return _ipc_batches(table, 0, min(max_bytes, _BATCH_BYTES))
-    return enumerate(map(str.encode, json_lines(table)))
+        return _ipc_batches(table, first, min(max_bytes, _BATCH_BYTES))
+    return enumerate(map(str.encode, json_lines(table)), first)
 
 
 def _ipc_batches(table: pa.Table, first: int, max_bytes: int) -> Iterator[tuple[int, bytes]]:

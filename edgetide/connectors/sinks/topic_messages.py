@@ -5,13 +5,16 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterator
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from edgetide.connectors.formats.serialization import kafka_messages
 from edgetide.connectors.kafka.limits import MessageLimit
-from edgetide.core.records.streams import SCHEMA_VERSION, SCHEMAS, TIME, Schemas
+from edgetide.core.ids.id_keys import as_strings
+from edgetide.core.records.columns import plain_array
+from edgetide.core.records.streams import SCHEMA_VERSION, SCHEMAS, TIME, Schemas, sorted_by_key
 from edgetide.core.runtime.errors import UsageError
 
 Headers = list[tuple[str, bytes]]
@@ -47,16 +50,26 @@ class MessageEncoder:
             )
 
     def messages(self, rows: pa.Table) -> Iterator[Message]:
-        """Encodes rows of one key, which is the message key, so that they stay in one partition, in order."""
-        key = (rows["key"][0].as_py() or "").encode()
-        if len(key) > self._max_key_bytes:
-            key = _digest(key)
-        room = self._max_bytes - len(key) - _size(_VERSION)
-        for index, value in kafka_messages(rows, self._format, room):
-            if len(value) <= room:
-                yield Message(key, value, _VERSION)
-            else:
-                yield self._truncated(key, rows.take([index]))  # a slice would carry padding
+        """Encodes rows. Their key is the message key, so that each key's stay in one partition, in order."""
+        if self._format == "arrow":  # a message has rows of one key
+            rows = sorted_by_key(rows)
+        keys = [(key or "").encode() for key in as_strings(plain_array(rows["key"]))]
+        values = None if self._format == "arrow" else kafka_messages(rows, self._format, 0)
+        start = 0
+        for key, same in groupby(keys):
+            count, key = len(list(same)), _digest(key) if len(key) > self._max_key_bytes else key
+            room = self._max_bytes - len(key) - _size(_VERSION)
+            encoded = (
+                islice(values, count)
+                if values
+                else kafka_messages(rows[start:][:count], "arrow", room, start)
+            )
+            for index, value in encoded:
+                if len(value) <= room:
+                    yield Message(key, value, _VERSION)
+                else:
+                    yield self._truncated(key, rows.take([index]))  # a slice would carry padding
+            start += count
 
     def _truncated(self, key: bytes, row: pa.Table) -> Message:
         """Nulls the row's evidence, and then its longest texts, one field at a time until it fits."""

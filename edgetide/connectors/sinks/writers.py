@@ -13,7 +13,8 @@ from typing import Protocol
 import pyarrow as pa
 from tqdm import tqdm
 
-from edgetide.connectors.formats.serialization import json_lines, json_rows, write_file
+from edgetide.connectors.formats.json_output import json_lines, json_rows
+from edgetide.connectors.formats.serialization import write_file
 from edgetide.connectors.kafka.client import Producer, Topic
 from edgetide.connectors.sinks.topic_messages import MessageEncoder
 from edgetide.connectors.system.terminal import format_row, stdout_errors

@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.runtime.compiled import AHEAD, Array, inlined, kernel, prefetch, signed, unsigned
+from edgetide.core.runtime.compiled import (
+    AHEAD,
+    Array,
+    called,
+    grown,
+    inlined,
+    kernel,
+    prefetch,
+    signed,
+    unsigned,
+)
 from edgetide.core.runtime.huge_pages import huge_zeros
 
 # Arcs are numbered from 1, so that 0 ends a list, and an edge has two in a row.
@@ -43,23 +53,57 @@ class SearchScratch(NamedTuple):
         return cls(huge_zeros(slots, _VISIT), *(np.empty(slots, np.uint32) for _ in range(3)))
 
 
-def paths_to(graph: Arcs, scratch: SearchScratch, sources: list[int], target: int) -> list[Array]:
-    """Returns the slots on a path from each source to `target`, to which all must be connected."""
-    scratch.from_target[0], scratch.visits[target] = target, (_TARGET, target)
-    paths, start, stop = [], 0, 1  # of the last level that is shared
-    for done, source in enumerate(sources, 1):
-        length, cost = _search(graph, scratch, source, start, stop)
-        paths.append(scratch.cursors[:length].astype(np.int64))
-        # Doubling the shared levels about halves the cost of each search to come.
-        left = len(sources) - done
-        worthwhile = min(cost * left // 4, max(cost, 2 * stop)) if left >= _FEWEST_TO_SHARE else 0
-        while start < stop < worthwhile:
-            start, stop = stop, _next_level(graph, scratch, scratch.from_target, _TARGET, start, stop)[0]
-    _clear_visits(scratch.visits, scratch.from_target[:stop])
-    return paths
+def shortest_paths(graph: Arcs, scratch: SearchScratch, a: Array, b: Array) -> tuple[Array, Array]:
+    """Returns the slots on a path from each `a[i]` to `b[i]`, one path after another, and their lengths.
+
+    Every pair must be connected, and equal values of `b` must be next to each other.
+    """
+    slots, lengths, done, used = np.empty(16 * len(a), np.int32), np.empty(len(a), np.int64), 0, 0
+    while True:
+        done, used = _search_each(graph, scratch, a, b, done, slots, used, lengths)
+        if done == len(a):
+            return slots[:used], lengths
+        slots = grown(slots, 4 * len(slots))
 
 
 @kernel
+def _search_each(
+    graph: Arcs,
+    scratch: SearchScratch,
+    a: Array,
+    b: Array,
+    done: int,
+    slots: Array,
+    used: int,
+    lengths: Array,
+) -> tuple[int, int]:
+    """Finds paths, a target at a time, until `slots` is full. Returns how many are done, and their slots."""
+    while done < len(a):
+        target, end, filled = b[done], done, used
+        while end < len(a) and b[end] == target:
+            end += 1
+        scratch.from_target[0], scratch.visits[target].side = target, _TARGET
+        scratch.visits[target].via = target
+        start, stop = signed(0), signed(1)  # of the last level that is shared
+        for row in range(done, end):
+            lengths[row], cost = _search(graph, scratch, signed(a[row]), start, stop)
+            for at in range(min(lengths[row], len(slots) - filled)):
+                slots[filled + at] = scratch.cursors[at]
+            filled += lengths[row]
+            # Doubling the shared levels about halves the cost of each search to come.
+            left = end - row - 1
+            worthwhile = min(cost * left // 4, max(cost, 2 * stop)) if left >= _FEWEST_TO_SHARE else 0
+            while start < stop < worthwhile:
+                level = _next_level(graph, scratch, scratch.from_target, signed(_TARGET), start, stop)
+                start, stop = stop, level[0]
+        _clear_visits(scratch.visits, scratch.from_target[:stop])
+        if filled > len(slots):
+            break
+        done, used = end, filled
+    return done, used
+
+
+@called
 def _next_level(
     graph: Arcs, scratch: SearchScratch, queue: Array, side: int, start: int, stop: int
 ) -> tuple[int, int, int]:
@@ -90,22 +134,22 @@ def _next_level(
     return stop, _NOWHERE, _NOWHERE
 
 
-@kernel
+@called
 def _search(graph: Arcs, scratch: SearchScratch, source: int, far_start: int, shared: int) -> tuple[int, int]:
     """Writes a path to `cursors`. Returns its length, and how many vertices were visited for it alone."""
     visits, path = scratch.visits, scratch.cursors
     if visits[source].side:
         return _trace(visits, source, path, 0), 0
     scratch.from_source[0], visits[source].side, visits[source].via = source, _SOURCE, source
-    start, stop, far_stop, near, far = 0, 1, shared, _NOWHERE, _NOWHERE
+    start, stop, far_stop, near, far = signed(0), signed(1), shared, _NOWHERE, _NOWHERE
     while near == _NOWHERE:
         if start == stop or far_start == far_stop:
             raise AssertionError("the engine calls two vertices connected, but no path joins them")
         if stop - start <= far_stop - far_start:
-            level = _next_level(graph, scratch, scratch.from_source, _SOURCE, start, stop)
+            level = _next_level(graph, scratch, scratch.from_source, signed(_SOURCE), start, stop)
             start, (stop, near, far) = stop, level
         else:
-            level = _next_level(graph, scratch, scratch.from_target, _TARGET, far_start, far_stop)
+            level = _next_level(graph, scratch, scratch.from_target, signed(_TARGET), far_start, far_stop)
             far_start, (far_stop, far, near) = far_stop, level
     length = _trace(visits, near, path, 0)
     for i in range(length // 2):
@@ -126,7 +170,7 @@ def _trace(visits: Array, vertex: int, path: Array, length: int) -> int:
     return length + 1
 
 
-@kernel
+@inlined
 def _clear_visits(visits: Array, vertices: Array) -> None:
     for i in range(len(vertices)):
         visits[vertices[i]].side = 0

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned, zero
-from edgetide.core.runtime.huge_pages import huge_grown
 
 LINK = np.dtype([("child", np.uint32), ("parent", np.uint32)], align=True)
 
@@ -28,7 +27,7 @@ class UnionFind:
         return self._members[: self.vertices]
 
     def reserve(self, slots: int) -> None:
-        self.cells = huge_grown(self.cells, slots)
+        self.cells = grown(self.cells, slots)
         self._members = grown(self._members, slots + 1)
 
     def clear(self) -> None:
@@ -39,7 +38,7 @@ class UnionFind:
         """Adds edges. Returns the new vertices, and the links made, which the next call overwrites."""
         before = self.vertices
         self._links = grown(self._links, min(len(src), len(self.cells)))
-        self.vertices, links, largest = _insert(self.cells, self._members, before, self._links, src, dst)
+        self.vertices, links, largest = insert_edges(self.cells, self._members, before, self._links, src, dst)
         self.links += links
         self.largest = max(self.largest, largest)
         return self._members[before : self.vertices], self._links[:links]
@@ -84,9 +83,10 @@ def link(cells: Array, a: int, b: int) -> tuple[int, int]:
 
 
 @kernel
-def _insert(
+def insert_edges(
     cells: Array, members: Array, count: int, links: Array, src: Array, dst: Array
 ) -> tuple[int, int, int]:
+    """Returns the new count of `members`, the number of links made, and the largest component that grew."""
     made = largest = 0
     for i in range(len(src)):
         if i + 2 * AHEAD < len(src):

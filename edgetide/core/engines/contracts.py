@@ -59,6 +59,25 @@ class LeavesOutHubs(Protocol):
         """Returns the `HubFilter` that every edge will pass. It is called before the first slide."""
 
 
+@runtime_checkable
+class MarksComponents(Protocol):
+    """An engine that gives components as uint32 words with a bit for each slot. They may end early."""
+
+    def giant_bits(self) -> Array:
+        """Returns, at no cost, some vertices of one large component. Nothing changes the array later."""
+
+    def component_bits(self, label: int) -> Array:
+        """Returns the component that has this label, in less time than all labels take."""
+
+
+@runtime_checkable
+class LooksUpEdges(Protocol):
+    """An engine that keeps an index of its edges."""
+
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        """Returns whether each edge is present."""
+
+
 def window_engine(name: str, whole_slides: int) -> WindowEngine:
     """Creates an engine for windows that are `whole_slides` slides long, and perhaps part of one more."""
     return resolve_name(WINDOW_ENGINES["rollback" if name == "auto" else name])(whole_slides)

@@ -19,11 +19,11 @@ from edgetide.core.engines.contracts import Applied, DynamicEngine
 from edgetide.core.engines.edge_copies import EdgeCopies
 from edgetide.core.records.ops import DELETE, INSERT, QUERY
 from edgetide.core.runtime.budget import MemoryAccount
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, mix, prefetch, unsigned
 
 NO_LIMIT = 2**31 - 1
 # `was_hub` is as of the last `take_crossings`.
-_VERTEX = np.dtype([("limit", np.int32), ("is_hub", bool), ("was_hub", bool)], align=True)
+_VERTEX = np.dtype([("limit", np.int32), ("key", np.int32), ("is_hub", bool), ("was_hub", bool)], align=True)
 _COUNTS = np.dtype(
     [(name, np.int64) for name in ("passed", "crossed", "inserts", "deletes", "entries", "extra")]
 )
@@ -38,6 +38,7 @@ class _Graph(NamedTuple):
     vertices: Array
     copies: Array
     counts_copies: bool
+    kept: Array
 
 
 class _Output(NamedTuple):
@@ -62,6 +63,8 @@ class HubFilter(EdgeCopies):
         self._heads: Array = np.zeros(1, HEAD)
         self._vertices: Array = np.zeros(0, _VERTEX)
         self._arena, self._space = np.zeros(0, np.uint32), np.zeros(1, SPACE)
+        self.kept = np.zeros(1, np.int64)
+        """By key, the edges that the engine has, with their copies."""
         self.on_update: Callable[[Array, Array], object] = lambda a, b: None
         """Called with the ends of the records that the engine has taken."""
 
@@ -70,18 +73,21 @@ class HubFilter(EdgeCopies):
         """By slot, for every slot that has a limit."""
         return self._vertices["is_hub"]
 
-    def degrees(self, slots: Array) -> Array:
-        self._heads = grown(self._heads, int(slots.max(initial=0)) + 2)  # the rules may have added ids
-        return self._heads["degree"][slots + 1]
+    def degree(self, slot: int) -> int:
+        """Returns a vertex's number of neighbours, which is 0 for slot -1 and for one with no limit yet."""
+        return self._heads.item(slot + 1)[1] if slot + 1 < len(self._heads) else 0
 
-    def set_limits(self, slots: Array, limits: Array, slot_count: int) -> None:
-        """Gives slots their limits, which must come before their edges."""
+    def set_limits(self, slots: Array, limits: Array, slot_count: int, keys: Array | None = None) -> None:
+        """Gives slots their limits, and the numbers of any keys. That must come before their edges."""
         if slot_count > len(self._vertices):
             self._vertices = grown(self._vertices, slot_count)
             size = len(self._vertices) * (HEAD.itemsize + _VERTEX.itemsize)
             self._account.reserve("hub vertices", size, copied=True)
             self._heads = grown(self._heads, len(self._vertices) + 1)
         self._vertices["limit"][slots] = limits
+        if keys is not None:
+            self.kept = grown(self.kept, int(keys.max(initial=0)) + 1)
+            self._vertices["key"][slots] = keys
 
     def in_use(self) -> Array:
         """Returns the slots that have an edge, or whose crossing is yet to be taken."""
@@ -111,7 +117,13 @@ class HubFilter(EdgeCopies):
         while row < len(ops):
             out = _Output(counts, np.empty(room, np.int8), *np.empty((3, room), np.uint32))
             graph = _Graph(
-                self._heads, self._arena, self._space, self._vertices, self.table, self._counts_copies
+                self._heads,
+                self._arena,
+                self._space,
+                self._vertices,
+                self.table,
+                self._counts_copies,
+                self.kept,
             )
             row, words, needed = _filter(graph, ops, a, b, row, out)
             passed, crossed, *_ = counts.item()
@@ -148,6 +160,7 @@ def _filter(
             prefetch(heads, ends[far] + 1)
             prefetch(graph.vertices, ends[far])
             neighbour_sets.prefetch_neighbour(heads[ends[near] + 1], graph.arena, others[near] + 1, True)
+        prefetch(graph.copies, mix(edge_code(src[far], dst[far])) & (len(graph.copies) - 1))
         a, b = unsigned(src[row]), unsigned(dst[row])
         words = neighbour_sets.words_needed(heads, a + 1, b + 1)
         if graph.space[0].used + words > len(graph.arena):
@@ -190,6 +203,7 @@ def _insert(graph: _Graph, a: int, b: int, out: _Output) -> None:
             counts.inserts, counts.entries = counts.inserts + 1, counts.entries + (entry.code == 0)
             entry.code, entry.extra = edge_code(a, b), entry.extra + 1
             counts.extra += _is_kept(graph, a, b)
+            graph.kept[graph.vertices[a].key] += _is_kept(graph, a, b)
         return
     counts.inserts += 1
     for end in (a, b):
@@ -199,6 +213,7 @@ def _insert(graph: _Graph, a: int, b: int, out: _Output) -> None:
         neighbour_sets.add(heads, graph.arena, graph.space, end + 1, other + 1)
     if _is_kept(graph, a, b):
         _pass(out, INSERT, a, b)
+        graph.kept[graph.vertices[a].key] += 1
 
 
 @inlined
@@ -207,6 +222,7 @@ def _delete(graph: _Graph, a: int, b: int, out: _Output) -> None:
     if neighbour_sets.place_of(heads[a + 1], graph.arena, b + 1) < 0:
         return
     counts.deletes += 1
+    graph.kept[graph.vertices[a].key] -= _is_kept(graph, a, b)
     entry = graph.copies[place_of(graph.copies, edge_code(a, b))]
     if entry.extra:
         entry.extra -= 1
@@ -235,4 +251,5 @@ def _cross(graph: _Graph, slot: int, op: int, out: _Output) -> None:
             _pass(out, op, slot, other)
             extra = graph.copies[place_of(graph.copies, edge_code(slot, other))].extra
             counts.extra += extra if op == INSERT else -extra
+            graph.kept[graph.vertices[slot].key] += 1 + extra if op == INSERT else -1 - extra
         neighbour, cursor = neighbour_sets.next_neighbour(graph.arena, head.start, head.capacity, cursor)

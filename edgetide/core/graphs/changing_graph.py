@@ -17,7 +17,8 @@ from edgetide.core.engines.edge_copies import EdgeCopies
 from edgetide.core.engines.exact_engine import ExactEngine
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.segments import SEGMENT_BYTES, edges_in, facts_of, segment
-from edgetide.core.graphs.named_graph import NamedGraph, Route, concat_ids
+from edgetide.core.graphs.member_edges import looked_up_edges
+from edgetide.core.graphs.named_graph import NamedGraph, Routes, concat_ids
 from edgetide.core.ids.id_table import IdTable
 from edgetide.core.records.columns import TEXT, Ids, plain_array
 from edgetide.core.records.ops import INSERT, QUERY
@@ -152,16 +153,12 @@ class ChangingGraph(NamedGraph):
         edges += self._copies.extra if self._copies else 0
         return {"vertices": vertices, "edges": edges, "components": components, "largest": largest}
 
-    def routes(self, a: Array, b: Array) -> list[Route]:
+    def routes(self, a: Array, b: Array) -> Routes:
         paths = [self.engine.path(*pair) for pair in zip(a.tolist(), b.tolist(), strict=True)]
-        return [Route(path, None) for path in self._id_lists(paths)]
+        return Routes(np.concatenate(paths), np.array([*map(len, paths)]))
 
-    def edges_among(self, slots: Array) -> Array | None:
-        if not self._has_edge_lookup:
-            return None
-        pairs = np.argwhere(~np.tri(len(slots), dtype=bool))
-        a, b = (slots[pairs[:, end]].view(np.uint32) for end in (0, 1))
-        return pairs[self.engine.contains(a, b, self.ids.slots)]
+    def edges_among(self, members: Array, sizes: Array) -> Array | None:
+        return looked_up_edges(self.engine, members, sizes, self.ids.slots) if self._has_edge_lookup else None
 
     def degrees(self) -> Array | None:
         return self.engine.degrees()[1:] if isinstance(self.engine, ExactEngine) else None
@@ -176,8 +173,7 @@ class ChangingGraph(NamedGraph):
         except EdgetideError as error:  # it leaves the rules half evaluated
             self._mark_failed(error)
             raise
-        sides = iter(self._id_lists([side for cut in found if cut for side in cut]))
-        return [sorted(zip(next(sides), next(sides), strict=True)) if cut else None for cut in found]
+        return [sorted(zip(*map(self.ids.subjects, cut), strict=True)) if cut else None for cut in found]
 
     def snapshot(self) -> Iterator[pa.Table]:
         """Yields the segments of the ids, any parallel edges, then the engine. Make no update meanwhile."""
@@ -219,7 +215,7 @@ class ChangingGraph(NamedGraph):
             del self._engine
 
     def _assign(self, ids: Ids) -> Array:
-        self._sweep()
+        self.sweep()
         slots = self.ids.assign(ids)
         if self._touched is not None:
             self._account.reserve("rules", RULE_BYTES * self.ids.slots)

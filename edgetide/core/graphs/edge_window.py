@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from edgetide.core.engines.contracts import Pane
 from edgetide.core.graphs.evidence import TimedPane
@@ -30,6 +31,7 @@ class _WaitingEdges(NamedTuple):
     src: Ids
     dst: Ids
     time: Array | None
+    keys: pa.Array | None
     has_loops: bool  # may have self-loops, which are cheaper to remove once ids are slots
 
 
@@ -43,34 +45,40 @@ class EdgeWindow(SlidingWindow[_WaitingEdges]):
         ignored: IdTable | None = None,
         keeps_times: bool = False,
         keeps_subjects: bool = False,
+        is_shared: bool = False,
     ) -> None:
-        super().__init__(options, position, ignored, keeps_times)
+        super().__init__(options, position, ignored, keeps_times, is_shared)
         self._keeps_subjects = keeps_subjects
         self._dropped: defaultdict[int, list[tuple[int, Ids]]] = defaultdict(list)
         """The first window and the `src` of dropped edges, by their last window."""
 
     def add(self, edges: Edges, tally: Tally) -> Array:
         """Queues each edge for those of its windows that are open. Returns the rows that missed one."""
-        src, dst, time = edges
-        self_loops, ignored = int(np.count_nonzero(dropped := same_ids(src, dst))), 0
-        if self._ignored:
-            dropped = dropped | (self._ignored.find(src) >= 0) | (self._ignored.find(dst) >= 0)
-            ignored = int(np.count_nonzero(dropped)) - self_loops
+        src, dst, time, _ = edges
+        dropped, self_loops, ignored = self.dropped_rows(src, dst, tally)
         if self._keeps_subjects and (self_loops or ignored):
             self._keep_subjects(edges.take(np.flatnonzero(dropped)))
         has_loops = self_loops > 0
         if ignored or self_loops * _RARE_LOOPS > len(time):
             edges, has_loops = edges.take(np.flatnonzero(~dropped)), False
         first_open, is_late = self.position.first_open, False
-        for first, last, (a, b, times) in panes_of(edges, self.options):
+        for first, last, (a, b, times, keys) in panes_of(edges, self.options):
             if first < first_open:
                 first, is_late = first_open, True
             if first <= last:
                 kept = times.copy() if self._keeps_times else None
-                self._waiting.push(first, _WaitingEdges(last, a, b, kept, has_loops))
+                self._waiting.push(first, _WaitingEdges(last, a, b, kept, keys, has_loops))
+        return self._late_rows(time, ~dropped) if is_late else _NO_ROWS
+
+    def dropped_rows(self, src: Ids, dst: Ids, tally: Tally) -> tuple[Array, int, int]:
+        """Marks the self-loops and the ignored edges, and counts each of the two."""
+        self_loops, ignored = int(np.count_nonzero(dropped := same_ids(src, dst))), 0
+        if self._ignored:
+            dropped = dropped | (self._ignored.find(src) >= 0) | (self._ignored.find(dst) >= 0)
+            ignored = int(np.count_nonzero(dropped)) - self_loops
         tally.self_loops += self_loops
         tally.ignored += ignored
-        return self._late_rows(time, ~dropped) if is_late else _NO_ROWS
+        return dropped, self_loops, ignored
 
     def subject_sums(self) -> SubjectSums:
         """Counts the window's edges by their `src`, dropped ones too. It reads the whole window."""
@@ -96,9 +104,10 @@ class EdgeWindow(SlidingWindow[_WaitingEdges]):
 
     def _with_slots(self, waiting: _WaitingEdges) -> TimedPane:
         """Replaces a pane's ids with slots, and drops its self-loops."""
-        last, src, dst, time, has_loops = waiting
-        if (count := len(src)) > _SHORT_PANE:
-            src, dst = self.ids.assign(src), self.ids.assign(dst)
+        last, src, dst, time, keys, has_loops = waiting
+        if (count := len(src)) > _SHORT_PANE or keys is not None:
+            numbers = self.ids.assign_keys(keys)
+            src, dst = self.ids.assign(src, numbers), self.ids.assign(dst, numbers)
         else:
             slots = self.ids.assign(concat_ids(src, dst))
             src, dst = slots[:count], slots[count:]

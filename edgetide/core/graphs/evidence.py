@@ -1,4 +1,4 @@
-"""Finds the evidence for an alert in a window: shortest paths, and the edges among a ring's members.
+"""Indexes a window's edges, and finds the shortest paths that alerts show.
 
 The index is built lazily. At each request, the panes that arrived since the last one are added to linked
 adjacency lists. The lists are rebuilt once half of their edges have expired.
@@ -6,17 +6,16 @@ adjacency lists. The lists are rebuilt once half of their edges have expired.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from edgetide.core.algorithms.path_search import ARC, Arcs, SearchScratch, paths_to
+from edgetide.core.algorithms.path_search import ARC, Arcs, SearchScratch, shortest_paths
 from edgetide.core.engines.contracts import Pane
-from edgetide.core.runtime.compiled import AHEAD, Array, kernel, prefetch, zero
+from edgetide.core.records.events.batch import ranges, starts_of
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, kernel, prefetch, zero
 from edgetide.core.runtime.errors import EdgetideError
-from edgetide.core.runtime.huge_pages import huge_grown
 from edgetide.core.runtime.two_threads import run_both
 
 _MANY_TARGETS, _MIN_EDGES_FOR_THREAD = 8, 1 << 18  # from here on, searches are worth a second thread
@@ -43,6 +42,13 @@ class PathFinder:
         self._unindexed: list[TimedPane] = []
         self._seen = 0  # edges indexed or waiting to be
 
+    @property
+    def is_built(self) -> bool:
+        return self._origin is not None
+
+    def arcs(self, is_hub: Array) -> Arcs:
+        return Arcs(self._heads, self._arcs, self._now, is_hub)
+
     def slide(self, index: int, arrivals: list[TimedPane], edges: int) -> None:
         """Records that the window has moved to `index`, and now holds `edges` edges."""
         if self._origin is None:
@@ -58,52 +64,56 @@ class PathFinder:
         if self._origin is None:
             self._origin, self._unindexed = index, list(panes)
             self._seen = sum(len(pane.src) for pane, _ in self._unindexed)
+            if len(self._arcs) <= 4 * self._seen:  # with room until the next rebuild, they are never copied
+                self._arcs, self._times = self._arcs[:0], None if self._times is None else self._times[:0]
+                self._reserve(min(9 * self._seen // 4, _MAX_EDGES))
         if self._seen > _MAX_EDGES:
             raise EdgetideError(f"paths need a window of at most {_MAX_EDGES:,} edges; split it with a key")
         self._now = index - self._origin
         if not self._unindexed and slots <= len(self._heads):
             return
         if slots > len(self._heads):
-            self._heads, self._scratches = huge_grown(self._heads, slots), {}
-        self._arcs = huge_grown(self._arcs, 2 * self._seen + 1)
+            self._heads, self._scratches = grown(self._heads, slots), {}
+        self._reserve(self._seen)
         for pane, time in self._unindexed:
             if self._times is not None:
-                self._times = huge_grown(self._times, self._seen)
                 self._times[self._used // 2 :][: len(pane.src)] = time
             last = min(pane.last - self._origin, 2**31 - 1)
             self._used = _add_arcs(self._heads, self._arcs, self._used, pane.src, pane.dst, last)
         self._unindexed = []
 
-    def paths(self, a: Array, b: Array, is_hub: Array) -> list[Array]:
-        """Returns a shortest path of slots from each `a[i]` to `b[i]`. Every pair must be connected."""
-        graph, rows_of = Arcs(self._heads, self._arcs, self._now, is_hub), defaultdict(list)
-        found: dict[int, Array] = {}
-        for row, target in enumerate(b.tolist()):
-            rows_of[target].append(row)
-        targets, sources = iter(rows_of.items()), a.tolist()  # the threads share the iterator
+    def paths(self, a: Array, b: Array, is_hub: Array) -> tuple[Array, Array]:
+        """Returns a shortest path from each `a[i]` to `b[i]`, as `shortest_paths` does; `b` is unsorted."""
+        graph, order = self.arcs(is_hub), b.argsort(kind="stable")
+        a, b, found = a[order], b[order], {}
+        half = int(b.searchsorted(b[len(b) // 2]))
+        use_thread = self._seen >= _MIN_EDGES_FOR_THREAD and min(half, len(b) - half) >= _MANY_TARGETS
 
-        def search(thread: int) -> None:
-            for target, rows in targets:
-                paths = paths_to(graph, self._scratch(thread), [sources[row] for row in rows], target)
-                found.update(zip(rows, paths, strict=True))
+        def search(thread: int, rows: slice) -> None:
+            found[thread] = shortest_paths(graph, self._scratch(thread), a[rows], b[rows])
 
-        use_thread = len(rows_of) >= _MANY_TARGETS and self._seen >= _MIN_EDGES_FOR_THREAD
-        run_both(lambda: search(0), lambda: search(1), use_thread)
-        return [found[row] for row in range(len(a))]
+        if use_thread:
+            run_both(lambda: search(0, slice(half)), lambda: search(1, slice(half, None)), True)
+            slots, lengths = map(np.concatenate, zip(found[0], found[1], strict=True))
+        else:
+            slots, lengths = shortest_paths(graph, self._scratch(0), a, b)
+        if b[0] == b[-1]:
+            return slots, lengths
+        back = order.argsort()
+        return slots[ranges(starts_of(lengths)[back], lengths[back])[0]], lengths[back]
 
-    def hop_times(self, path: Array) -> list[int] | None:
+    def hop_times(self, slots: Array, lengths: Array) -> Array | None:
+        """Returns the latest time of each edge on some paths, if times are kept."""
         if self._times is None:
             return None
-        times = np.empty(len(path) - 1, np.int64)
-        _latest_times(self._heads, self._arcs, self._times, path, self._now, times)
-        return times.tolist()
+        times = np.empty(len(slots) - len(lengths), np.int64)
+        _latest_times(self._heads, self._arcs, self._times, slots, lengths, self._now, times)
+        return times
 
-    def edges_among(self, slots: Array) -> Array:
-        joined, places = np.zeros((len(slots), len(slots)), bool), self._scratch(0).visits["side"]
-        places[slots] = np.arange(len(slots)) + 1
-        _mark_edges(self._heads, self._arcs, places, slots, self._now, joined)
-        places[slots] = 0
-        return np.argwhere(joined)
+    def _reserve(self, edges: int) -> None:
+        self._arcs = grown(self._arcs, 2 * edges + 1)
+        if self._times is not None:
+            self._times = grown(self._times, edges)
 
     def _scratch(self, thread: int) -> SearchScratch:
         if thread not in self._scratches:
@@ -125,25 +135,18 @@ def _add_arcs(heads: Array, arcs: Array, used: int, src: Array, dst: Array, last
 
 
 @kernel
-def _latest_times(heads: Array, arcs: Array, times: Array, path: Array, now: int, latest: Array) -> None:
+def _latest_times(
+    heads: Array, arcs: Array, times: Array, slots: Array, lengths: Array, now: int, latest: Array
+) -> None:
     """Finds each hop's latest edge time. Both ends list the edge, so it stops with the shorter list."""
-    for hop in range(len(latest)):
-        a, b, latest[hop] = path[hop], path[hop + 1], -(2**63)
-        from_a, from_b = heads[a], heads[b]
-        while from_a and from_b:
-            for arc, to in ((from_a, b), (from_b, a)):
-                if arcs[arc].to == to and arcs[arc].last >= now:
-                    latest[hop] = max(latest[hop], times[(arc - 1) // 2])
-            from_a, from_b = arcs[from_a].next, arcs[from_b].next
-
-
-@kernel
-def _mark_edges(heads: Array, arcs: Array, places: Array, slots: Array, now: int, joined: Array) -> None:
-    """Sets `joined[i, j]` for each edge among `slots`. `places` maps `slots[i]` to i + 1, and others to 0."""
-    for place in range(len(slots)):
-        arc = heads[slots[place]]
-        while arc:
-            other = places[arcs[arc].to] - 1
-            if other > place and arcs[arc].last >= now:
-                joined[place, other] = True
-            arc = arcs[arc].next
+    hop = 0
+    for path in range(len(lengths)):
+        for _ in range(lengths[path] - 1):
+            a, b, latest[hop] = slots[hop + path], slots[hop + path + 1], -(2**63)
+            from_a, from_b = heads[a], heads[b]
+            while from_a and from_b:
+                for arc, to in ((from_a, b), (from_b, a)):
+                    if arcs[arc].to == to and arcs[arc].last >= now:
+                        latest[hop] = max(latest[hop], times[(arc - 1) // 2])
+                from_a, from_b = arcs[from_a].next, arcs[from_b].next
+            hop += 1

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from itertools import accumulate, pairwise
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 import pyarrow as pa
@@ -13,18 +13,23 @@ import pyarrow.compute as pc
 
 from edgetide.core.algorithms.slot_set import SlotSet
 from edgetide.core.engines.component_members import ComponentMembers, ScannedMembers
+from edgetide.core.engines.contracts import MarksComponents
 from edgetide.core.engines.hub_filter import HubFilter
 from edgetide.core.graphs.subject_sums import SubjectSums
 from edgetide.core.ids.id_table import IdTable
 from edgetide.core.records.columns import TEXT, Ids
-from edgetide.core.runtime.compiled import Array, kernel
+from edgetide.core.runtime.compiled import Array, grown, kernel
+
+_STEP = 1 << 16  # slots whose labels fit in a CPU cache
+_NO_HUBS, _NO_BITS = np.zeros(0, bool), np.zeros(0, np.uint32)
 
 
-class Route(NamedTuple):
-    """A path of vertex ids and, if times are kept, the event time of each hop."""
+class Routes(NamedTuple):
+    """Paths, one after another, and the event time of each hop if times are kept."""
 
-    path: list[str]
-    hop_times: list[int] | None
+    slots: Array
+    lengths: Array
+    hop_times: Array | None = None
 
 
 class LabellingEngine(Protocol):
@@ -50,16 +55,21 @@ class NamedGraph(ABC):
     def engine(self) -> LabellingEngine: ...
 
     @abstractmethod
-    def routes(self, a: Array, b: Array) -> list[Route]:
-        """Returns a path for each pair of slots. Every pair must be connected."""
+    def routes(self, a: Array, b: Array) -> Routes:
+        """Returns a path for each pair of slots. There is at least one, and all must be connected."""
 
     @abstractmethod
-    def edges_among(self, slots: Array) -> Array | None:
-        """Returns a row (i, j), i < j, for each edge from `slots[i]` to `slots[j]`, or None if unknown."""
+    def edges_among(self, members: Array, sizes: Array) -> Array | None:
+        """Returns the edges within groups of these sizes, as member_edges.py has them, or None if unknown."""
 
     @abstractmethod
     def degrees(self) -> Array | None:
         """Returns each slot's number of distinct neighbours, or None if the edges are unknown."""
+
+    @property
+    def is_hub(self) -> Array:
+        """By slot, or empty if no hub is left out."""
+        return self.hubs.is_hub if self.hubs else _NO_HUBS
 
     def subject_sums(self) -> SubjectSums | None:
         """Returns the sums of the present events by subject, or None if the edges have no subject."""
@@ -69,8 +79,9 @@ class NamedGraph(ABC):
         """Returns each connected pair's minimum cut nearest to `a`, or None if it has k edges or more."""
         return [None] * len(a)
 
-    def connected(self, a: Ids, b: Ids) -> Array:
-        return self.halves_connected(self.ids.find(concat_ids(a, b)))
+    def connected(self, a: Ids, b: Ids, keys: pa.Array | None = None) -> Array:
+        numbers = None if keys is None else self.ids.find_keys(pa.concat_arrays([keys, keys]))
+        return self.halves_connected(self.ids.find(concat_ids(a, b), numbers))
 
     def halves_connected(self, slots: Array) -> Array:
         """Returns whether each slot of the first half is connected to its counterpart in the second."""
@@ -83,10 +94,29 @@ class NamedGraph(ABC):
         present = np.flatnonzero(labels >= 0)
         return self.ids.names(present), labels[present]
 
+    def engine_is(self, protocol: type) -> bool:
+        return _implements(type(self.engine), protocol)
+
     def component_members(self) -> ComponentMembers:
-        if isinstance(self.engine, ComponentMembers):
-            return self.engine
+        if self.engine_is(ComponentMembers):
+            return cast(ComponentMembers, self.engine)
         return ScannedMembers(self._all_labels())
+
+    def giant_bits(self) -> Array:
+        """Returns what `MarksComponents` does, for any engine."""
+        return (
+            cast(MarksComponents, self.engine).giant_bits() if self.engine_is(MarksComponents) else _NO_BITS
+        )
+
+    def component_bits(self, label: int) -> Array:
+        """Returns what `MarksComponents` does, for any engine, and with a word for every slot."""
+        if self.engine_is(MarksComponents):
+            return grown(cast(MarksComponents, self.engine).component_bits(label), self.ids.slots // 32 + 1)
+        is_member = np.zeros(32 * (self.ids.slots // 32 + 1), bool)
+        for start in range(0, self.ids.slots, _STEP):
+            slots = np.arange(start, min(start + _STEP, self.ids.slots), dtype=np.int32)
+            is_member[start : start + len(slots)] = self.engine.labels(slots) == label
+        return np.packbits(is_member, bitorder="little").view(np.uint32)
 
     def track_changes(self, touched: SlotSet, pinned: Callable[[], Array]) -> None:
         """Starts adding vertices whose edges or events change to `touched`. Sweeps spare `pinned` slots."""
@@ -97,26 +127,33 @@ class NamedGraph(ABC):
             for slots in ends:
                 self._touched.add(slots, self.ids.slots)
 
-    def _sweep(self) -> None:
+    def sweep(self) -> None:
         """Frees the slots of vertices that have left, once enough ids have been added to amortize it."""
         if self.ids.is_worth_sweeping:
             keep = self._all_labels() >= 0
-            for spared in (
-                self._pinned,
-                self.hubs and self.hubs.in_use,
-                self._subjects and self._subjects.in_use,
-            ):
-                if spared:
-                    keep[spared()] = True
+            for slots in self._spared():
+                keep[slots] = True
             self.ids.retain(keep)
             self.sweep_count += 1
 
-    def _id_lists(self, lists: list[Array]) -> list[list[str]]:
-        names = self.ids.names(np.concatenate(lists)).to_pylist() if lists else []
-        return [names[start:stop] for start, stop in pairwise(accumulate(map(len, lists), initial=0))]
+    def _spared(self) -> Iterator[Array]:
+        """Yields slots that are in use, even if the engine has no edge of theirs."""
+        for in_use in (
+            self._pinned,
+            self.hubs and self.hubs.in_use,
+            self._subjects and self._subjects.in_use,
+        ):
+            if in_use:
+                yield in_use()
 
     def _all_labels(self) -> Array:
         return self.engine.labels(np.arange(self.ids.slots, dtype=np.int32))
+
+
+@cache
+def _implements(engine: type, protocol: type) -> bool:
+    """It is cached, since a test for a protocol takes as long as a small evaluation."""
+    return issubclass(engine, protocol)
 
 
 def numbered_components(vertices: pa.Array, labels: Array) -> pa.Table:

@@ -47,29 +47,35 @@ class PaneQueue(Generic[Item]):
 
 def panes_of(records: Records, options: WindowOptions) -> list[tuple[int, int, Records]]:
     """Splits records into panes, each with its first and last window. In a gap, the last is the lower."""
-    return [
-        (options.first_after(start := pane.time.item(0)), options.last_starting_by(start), pane)
-        for pane in _split(records, options)
-    ]
+    panes: list[tuple[int, int, Records]] = []
+    parts: list[tuple[Records, list[int]]] = pane_bounds(records, options)
+    for part, bounds in parts:
+        for start, stop in pairwise(bounds):
+            pane: Records = part.between(start, stop) if len(bounds) > 2 else part
+            panes.append((*options.windows_of(pane.time.item(0)), pane))
+    return panes
 
 
-def _split(records: Records, options: WindowOptions) -> list[Records]:
+def pane_bounds(records: Records, options: WindowOptions) -> list[tuple[Records, list[int]]]:
+    """Returns the records in a few parts, each with the first row of each pane, and then its length."""
     slide = options.slide
     starts: Array = np.empty(len(records.time), np.int64)
     (time := records.time.view()).setflags(False)  # so that the kernel compiles for one array type
     panes: int = _pane_starts(time, slide, options.window % slide, starts)
     if panes <= 1:
-        return [records] if panes else []
+        return [(records, [0, len(time)])] if panes else []
     if (steps := np.diff(time[starts[:panes]])).min() < 0:
-        return _split(records.take(np.argsort(time, kind="stable")), options)
-    bounds, strays = [*starts[:panes].tolist(), len(time)], []
+        return pane_bounds(records.take(np.argsort(time, kind="stable")), options)
+    bounds = [*starts[:panes].tolist(), len(time)]
     # A slice keeps its whole batch in memory. So a minority that lies far ahead is copied out of it.
     if steps.max() > (gap := options.window + 2 * slide):
         is_cut = (steps > gap) & (2 * starts[1:panes] >= len(time))
         if is_cut.any():
             bounds = bounds[: is_cut.argmax() + 2]
-            strays = _split(records.take(np.arange(bounds[-1], len(time))), options)
-    return [records.between(start, stop) for start, stop in pairwise(bounds)] + strays
+            strays: Records = records.take(np.arange(bounds[-1], len(time)))
+            rest: list[tuple[Records, list[int]]] = pane_bounds(strays, options)
+            return [(records.between(0, bounds[-1]), bounds), *rest]
+    return [(records, bounds)]
 
 
 @kernel

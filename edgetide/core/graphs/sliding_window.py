@@ -6,21 +6,24 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import numpy as np
 
-from edgetide.core.algorithms.edge_codes import edge_codes
-from edgetide.core.engines.contracts import Counts, Pane, WindowEngine, window_engine
+from edgetide.core.algorithms.edge_codes import distinct_degrees
+from edgetide.core.engines.contracts import Counts, LooksUpEdges, Pane, WindowEngine, window_engine
 from edgetide.core.graphs.evidence import PathFinder, TimedPane
-from edgetide.core.graphs.named_graph import NamedGraph, Route
+from edgetide.core.graphs.member_edges import MemberEdges, looked_up_edges
+from edgetide.core.graphs.named_graph import NamedGraph, Routes
 from edgetide.core.graphs.panes import Item, PaneQueue
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.ids.id_table import IdTable
-from edgetide.core.runtime.compiled import Array
+from edgetide.core.ids.keyed_ids import KeyedIds
+from edgetide.core.runtime.compiled import Array, grown
 from edgetide.core.times.parsing import EARLIEST
 
-_NO_HUBS = np.zeros(0, bool)
+# To find edges, reading a whole window costs as much as indexing a fortieth of it.
+_SCANS_PER_INDEXED_EDGE, _SCANS_PER_PANE = 40, 3000
 
 
 class WindowPosition(NamedTuple):
@@ -33,7 +36,8 @@ class WindowPosition(NamedTuple):
 class SlidingWindow(NamedGraph, Generic[Item]):
     """One graph's windows. Queries see the one that `advance` last yielded. `keeps_times` gives hop times.
 
-    A subclass queues its records in `_waiting`, and turns them into edges as they enter.
+    A subclass queues its records in `_waiting`, and turns them into edges as they enter. If the graph
+    `is_shared`, its records have keys, and it holds the graphs of them all.
     """
 
     def __init__(
@@ -42,15 +46,18 @@ class SlidingWindow(NamedGraph, Generic[Item]):
         position: WindowPosition | None,
         ignored: IdTable | None,
         keeps_times: bool,
+        is_shared: bool,
     ) -> None:
-        super().__init__(IdTable(), ignored)
+        super().__init__(KeyedIds() if is_shared else IdTable(), ignored)
         self.options, self._keeps_times = options, keeps_times
         self.position = position or WindowPosition(options.first_after(EARLIEST), False)
         self.index: int | None = None
         self._edges = 0
         self._counts = Counts(0, 0, 0)
         self._engine = window_engine(options.engine, options.window // options.slide)
-        self._paths = PathFinder(keeps_times)
+        self._paths, self._member_edges = PathFinder(keeps_times), MemberEdges()
+        self._unscanned: int | None = None  # the edges that have come since the window was last read whole
+        self._edges_by_key = np.zeros(0, np.int64)
         self._waiting = PaneQueue[Item]()
         self._live: dict[int, list[TimedPane]] = {}  # by their last window
 
@@ -96,26 +103,32 @@ class SlidingWindow(NamedGraph, Generic[Item]):
         vertices, components, largest = self._counts
         return {"vertices": vertices, "edges": self._edges, "components": components, "largest": largest}
 
-    def routes(self, a: Array, b: Array) -> list[Route]:
-        """Returns shortest paths. Each hop has the latest time of its edge in the window."""
-        if not len(a):
-            return []
-        finder = self._updated_paths()
-        paths = finder.paths(a, b, self.hubs.is_hub if self.hubs else _NO_HUBS)
-        return list(map(Route, self._id_lists(paths), map(finder.hop_times, paths)))
+    def edges_by_key(self) -> Array:
+        """Returns the number of edges under each key number of a shared graph, with those of hubs."""
+        assert self.ids.keys is not None
+        self._edges_by_key = grown(self._edges_by_key, self.ids.keys.slots)
+        return self._edges_by_key[: self.ids.keys.slots]
 
-    def edges_among(self, slots: Array) -> Array:
-        return self._updated_paths().edges_among(slots)
+    def routes(self, a: Array, b: Array) -> Routes:
+        """Returns shortest paths. Each hop has the latest time of its edge in the window."""
+        finder = self._updated_paths()
+        slots, lengths = finder.paths(a, b, self.is_hub)
+        return Routes(slots, lengths, finder.hop_times(slots, lengths))
+
+    def edges_among(self, members: Array, sizes: Array) -> Array:
+        """Reads the whole window, unless that is needed so often that an index costs less."""
+        if self.engine_is(LooksUpEdges):
+            return looked_up_edges(cast(LooksUpEdges, self._engine), members, sizes, self.ids.slots)
+        arrived, self._unscanned = self._unscanned, 0
+        cost = self._edges + _SCANS_PER_PANE * len(self._live)
+        if self._paths.is_built or (arrived is not None and cost > _SCANS_PER_INDEXED_EDGE * arrived):
+            return self._member_edges.in_lists(
+                self._updated_paths().arcs(self.is_hub), members, self.ids.slots
+            )
+        return self._member_edges.in_panes([pane for pane, _ in self._live_panes()], members, self.ids.slots)
 
     def degrees(self) -> Array:
-        codes, count = np.empty(self._edges, np.int64), 0
-        for (_, src, dst), _ in self._live_panes():
-            codes[count : (count := count + len(src))] = edge_codes(src, dst)
-        codes.sort()
-        degrees, ends = np.zeros(self.ids.slots, np.int32), codes.view(np.int32).reshape(-1, 2)
-        np.add.at(degrees, ends[:1], 1)
-        np.add.at(degrees, ends[1:][codes[1:] != codes[:-1]].ravel(), np.int32(1))
-        return degrees
+        return distinct_degrees([(pane.src, pane.dst) for pane, _ in self._live_panes()], self.ids.slots)
 
     @abstractmethod
     def _arrivals(self, index: int) -> list[TimedPane]:
@@ -135,19 +148,27 @@ class SlidingWindow(NamedGraph, Generic[Item]):
         return self._paths
 
     def _slide(self, index: int) -> None:
-        self._sweep()
+        self.sweep()
         for (_, src, dst), _ in self._live.pop(index - 1, ()):
-            self._edges -= len(src)
-            self._touch(src, dst)
+            self._note_edges(src, dst, -1)
         arrivals, panes = _merge_panes(self._arrivals(index)), []
         for arrival in arrivals:
             panes.append(pane := arrival.pane)
             self._live.setdefault(pane.last, []).append(arrival)
-            self._edges += len(pane.src)
-            self._touch(pane.src, pane.dst)
+            self._note_edges(pane.src, pane.dst, 1)
         self.index = index
         self._counts = self._engine.slide(index, panes, self.ids.slots)
         self._paths.slide(index, arrivals, self._edges)
+
+    def _note_edges(self, src: Array, dst: Array, step: int) -> None:
+        """Counts edges that enter, with a `step` of 1, or that leave, with -1."""
+        self._edges += step * len(src)
+        self._touch(src, dst)
+        if self._unscanned is not None and step > 0:
+            self._unscanned += len(src)
+        if isinstance(self.ids, KeyedIds):
+            counts = np.bincount(self.ids.key_numbers(src))
+            self.edges_by_key()[: len(counts)] += step * counts
 
 
 def _merge_panes(arrivals: list[TimedPane]) -> list[TimedPane]:

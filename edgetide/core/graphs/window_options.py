@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,13 @@ class WindowOptions:
         """Returns the first window to end after `time`: an edge's first, or the first open at a watermark."""
         return (time - self.window) // self.slide + 1
 
-    def last_starting_by(self, time: int) -> int:
-        """Returns the last window that starts at or before `time`."""
-        return time // self.slide
+    def most_windows(self, records: Time, span: Time) -> Time:
+        """Returns about the most windows that are reported for so many records, over a span of time."""
+        return cast(
+            Time,
+            np.minimum((span + self.window) // self.slide + 1, records * (self.window // self.slide + 2)),
+        )
+
+    def windows_of(self, time: int) -> tuple[int, int]:
+        """Returns the first window to end after `time`, and the last to start at or before it."""
+        return (time - self.window) // self.slide + 1, time // self.slide

@@ -16,7 +16,7 @@ from edgetide.core.runtime.compiled import AHEAD, Array, inlined, kernel, mix, p
 
 ENTRY = np.dtype([("word", np.int64), ("length", np.int32), ("slot", np.int32)], align=True)
 STORED_ID = np.dtype([("word", np.int64), ("length", np.int32), ("hash", np.uint32)], align=True)
-_OFFSET_MASK = (1 << 40) - 1
+OFFSET_MASK = (1 << 40) - 1
 _BLOCK = 256  # ids that go through each stage of a look-up together, so that their cache misses overlap
 
 
@@ -87,8 +87,8 @@ def _probe(table: IdArrays, keys: Keys, i: int) -> int:
             if length <= 8:
                 if entry.word == word:
                     break
-            elif (entry.word ^ keys.hashes[i]) & ~_OFFSET_MASK == 0 and same_text(
-                table.arena, entry.word & _OFFSET_MASK, keys.text, word, length
+            elif (entry.word ^ keys.hashes[i]) & ~OFFSET_MASK == 0 and same_text(
+                table.arena, entry.word & OFFSET_MASK, keys.text, word, length
             ):
                 break
         bucket = (bucket + 1) & mask
@@ -130,16 +130,16 @@ def _find_block(table: IdArrays, keys: Keys, start: int, stop: int, out: Array) 
             out[i] = _slot_of(table, keys, start + i)
             continue
         bucket = unsigned(hashes[i] & mask)
-        while (entries[bucket].word ^ hashes[i]) & ~_OFFSET_MASK and entries[bucket].length:
+        while (entries[bucket].word ^ hashes[i]) & ~OFFSET_MASK and entries[bucket].length:
             bucket = unsigned((bucket + 1) & mask)
-        prefetch(table.arena, entries[bucket].word & _OFFSET_MASK)
-        prefetch(table.arena, (entries[bucket].word & _OFFSET_MASK) + lengths[i] - 1)
+        prefetch(table.arena, entries[bucket].word & OFFSET_MASK)
+        prefetch(table.arena, (entries[bucket].word & OFFSET_MASK) + lengths[i] - 1)
         out[i] = bucket
     for i in range(len(words)):
         if lengths[i] > 8:
             entry = entries[unsigned(out[i])]
             if entry.length == lengths[i] and same_text(
-                table.arena, entry.word & _OFFSET_MASK, keys.text, words[i], lengths[i]
+                table.arena, entry.word & OFFSET_MASK, keys.text, words[i], lengths[i]
             ):
                 out[i] = entry.slot
             else:
@@ -174,7 +174,7 @@ def assign_keys(
                 stored = table.ids[out[i]]
                 stored.word, stored.length = keys.words[i], keys.lengths[i]
                 if stored.length > 8:
-                    stored.word, stored.hash = (keys.hashes[i] & ~_OFFSET_MASK) | used, keys.hashes[i]
+                    stored.word, stored.hash = (keys.hashes[i] & ~OFFSET_MASK) | used, keys.hashes[i]
                     used = _copy(keys.text, keys.words[i], table.arena, used, stored.length)
                 _insert_entry(table, out[i], keys.hashes[i])
     return slots, free, used
@@ -210,61 +210,7 @@ def compact(ids: Array, arena: Array, packed: Array) -> int:
     for slot in range(len(ids)):
         stored = ids[slot]
         if stored.length > 8:
-            start = stored.word & _OFFSET_MASK
-            stored.word = (stored.word & ~_OFFSET_MASK) | used
+            start = stored.word & OFFSET_MASK
+            stored.word = (stored.word & ~OFFSET_MASK) | used
             used = _copy(arena, start, packed, used, stored.length)
     return used
-
-
-@kernel
-def measure_ids(ids: Array, slots: Array, offsets: Array) -> bool:
-    """Fills the offsets of the slots' text, in which an integer has none. Returns whether there is one."""
-    offsets[0], has_integers = 0, False
-    for i in range(len(slots)):
-        prefetch(ids, slots[min(i + AHEAD, len(slots) - 1)])
-        stored = ids[slots[i]]
-        offsets[i + 1] = offsets[i] + max(stored.length, 0)
-        has_integers |= stored.length == INTEGER
-    return has_integers
-
-
-@kernel
-def decode_ids(ids: Array, arena: Array, slots: Array, data: Array) -> None:
-    used = 0
-    for i in range(len(slots)):
-        prefetch(arena, ids[slots[min(i + AHEAD, len(slots) - 1)]].word & _OFFSET_MASK)
-        stored = ids[slots[i]]
-        if stored.length > 8:
-            used = _copy(arena, stored.word & _OFFSET_MASK, data, used, stored.length)
-        else:
-            for at in range(stored.length):
-                data[used] = stored.word >> (8 * at)
-                used += 1
-
-
-@inlined
-def _starts_with(stored: np.record, arena: Array, prefix: Array) -> bool:
-    if stored.length < len(prefix):
-        return False
-    for at in range(len(prefix)):
-        if stored.length > 8:
-            byte = signed(arena[(stored.word & _OFFSET_MASK) + at])
-        else:
-            byte = stored.word >> (8 * at) & 0xFF
-        if byte != prefix[at]:
-            return False
-    return True
-
-
-@kernel
-def find_prefixes(ids: Array, arena: Array, slots: Array, offsets: Array, text: Array, found: Array) -> None:
-    """Finds the first of some prefixes that each slot's id has. The last stands for any other id too."""
-    for i in range(len(slots)):
-        prefetch(ids, slots[min(i + AHEAD, len(slots) - 1)])
-        prefetch(arena, ids[slots[min(i + AHEAD // 2, len(slots) - 1)]].word & _OFFSET_MASK)
-        number = 0
-        while number + 2 < len(offsets):
-            if _starts_with(ids[slots[i]], arena, text[offsets[number] : offsets[number + 1]]):
-                break
-            number += 1
-        found[i] = number

@@ -15,6 +15,7 @@ import pyarrow as pa
 from edgetide.core.runtime.compiled import Array, inlined, kernel, load_word, mix
 
 INTEGER = -1
+_STRING, _LARGE_STRING = pa.string(), pa.large_string()
 _NO_TEXT = np.frombuffer(b"", np.uint8)
 
 
@@ -52,6 +53,17 @@ def text_buffers(ids: pa.Array) -> tuple[Array, Array]:
     """Returns the offsets and the bytes of a large_string array, read-only."""
     offsets, text = (memoryview(buffer).toreadonly() for buffer in ids.buffers()[1:])
     return np.frombuffer(offsets, np.int64, len(ids) + 1, 8 * ids.offset), np.frombuffer(text, np.uint8)
+
+
+def text_array(offsets: Array, data: Array) -> pa.Array:
+    """Returns the large_string array of these buffers or, for int32 offsets, the string array."""
+    kind = _LARGE_STRING if offsets.itemsize == 8 else _STRING
+    return pa.Array.from_buffers(kind, len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+
+
+def as_strings(ids: pa.Array) -> list[str]:
+    """Returns text as a list. For more than a few values, this is several times faster than `to_pylist`."""
+    return ids.to_pylist() if len(ids) < 8 else ids.to_numpy(zero_copy_only=False).tolist()
 
 
 @inlined

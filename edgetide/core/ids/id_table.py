@@ -7,10 +7,11 @@ seeded afresh for each table; slots are given out in order of appearance, and do
 from __future__ import annotations
 
 import secrets
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from edgetide.core.ids.id_entries import (
     ENTRY,
@@ -19,18 +20,16 @@ from edgetide.core.ids.id_entries import (
     assign_direct,
     assign_keys,
     compact,
-    decode_ids,
     find_direct,
     find_keys,
-    find_prefixes,
-    measure_ids,
     rehash,
 )
-from edgetide.core.ids.id_keys import INTEGER, Keys, keys_of, text_buffers
+from edgetide.core.ids.id_keys import Keys, as_strings, keys_of, text_array
+from edgetide.core.ids.id_text import StoredIds, decode_ids, find_prefixes, measure_ids
 from edgetide.core.runtime.budget import MemoryAccount
-from edgetide.core.runtime.compiled import Array
+from edgetide.core.runtime.compiled import Array, grown
 from edgetide.core.runtime.errors import EdgetideError
-from edgetide.core.runtime.huge_pages import huge_grown, huge_zeros
+from edgetide.core.runtime.huge_pages import huge_zeros
 from edgetide.core.runtime.two_threads import has_second_core, run_both
 
 _MAX_SLOTS = 2**30 - 1  # engines index two cells a slot with an int32
@@ -38,9 +37,17 @@ _CHUNK = 1 << 14  # ids looked up at a time, so that their keys stay in cache
 _MIN_IDS_FOR_THREAD = 1 << 15  # hashed ids
 _MAX_CELLS_PER_ID = 16  # cells of `direct` for each id
 
+Subject: TypeAlias = Any
+"""Names a vertex in saved state: its id or, where keys share a graph, its key and its id."""
+
 
 class IdTable:
-    """Maps ids to slots. Ids are contiguous int64, or Arrow's int64 or large_string, never null or empty."""
+    """Maps ids to slots. Ids are contiguous int64, or Arrow's int64 or large_string, never null or empty.
+
+    The arguments and methods about keys are for `KeyedIds`. Here, there is no key.
+    """
+
+    keys: IdTable | None = None
 
     def __init__(self, account: MemoryAccount | None = None, name: str = "id table") -> None:
         self._account, self._name = account, name
@@ -65,7 +72,11 @@ class IdTable:
         """Whether enough ids have been added since the last `retain` to amortize another."""
         return self._free == 0 and self.slots > 2 * self._retained + 1024
 
-    def assign(self, ids: pa.Array | Array) -> Array:
+    @property
+    def stored(self) -> StoredIds:
+        return StoredIds(self._table.ids, self._table.arena)
+
+    def assign(self, ids: pa.Array | Array, keys: Array | None = None) -> Array:
         """Returns the slot of each id, and assigns one to each new id."""
         column, slots = _column(ids), np.empty(len(ids), np.int32)
         done = self._assign_direct(column, slots) if isinstance(column, np.ndarray) else 0
@@ -73,7 +84,7 @@ class IdTable:
             self._assign_hashed(column[done:] if done else column, slots[done:])
         return slots.view(np.uint32)
 
-    def find(self, ids: pa.Array | Array) -> Array:
+    def find(self, ids: pa.Array | Array, keys: Array | None = None) -> Array:
         """Returns the slot of each id, or -1 for an unknown id."""
         column, slots = _column(ids), np.empty(len(ids), np.int32)
         done = find_direct(self._table.direct, column, slots) if isinstance(column, np.ndarray) else 0
@@ -81,22 +92,50 @@ class IdTable:
             self._find_hashed(column[done:] if done else column, slots[done:])
         return slots
 
+    def has_any(self, ids: pa.Array) -> bool:
+        """Returns whether one of the ids has a slot, under any key."""
+        return bool(self.find(ids).max(initial=-1) >= 0)
+
     def names(self, slots: Array) -> pa.Array:
         """Returns the id in each slot, as text."""
-        slots, offsets = np.ascontiguousarray(slots, np.intp), np.empty(len(slots) + 1, np.int64)
-        has_integers = measure_ids(self._table.ids, slots, offsets)
-        decode_ids(self._table.ids, self._table.arena, slots, data := np.empty(offsets[-1], np.uint8))
-        text = pa.LargeStringArray.from_buffers(len(slots), pa.py_buffer(offsets), pa.py_buffer(data))
-        if not has_integers:
-            return text
-        ids = self._table.ids[slots]
-        return pc.if_else(ids["length"] == INTEGER, pa.array(ids["word"]).cast(text.type), text)
+        return text_array(*self.text(slots))
 
-    def prefix_numbers(self, slots: Array, prefixes: pa.Array) -> Array:
-        """Returns which of the large_string `prefixes` the id in each slot has. It must have one."""
-        found, table = np.zeros(len(slots), np.int32), self._table
-        if len(prefixes) > 1:
-            find_prefixes(table.ids, table.arena, slots.view(np.int32), *text_buffers(prefixes), found)
+    def text(self, slots: Array) -> tuple[Array, Array]:
+        """Returns the offsets and the bytes of `names`."""
+        stored, slots = self.stored, np.ascontiguousarray(slots, np.int32)
+        offsets = np.empty(len(slots) + 1, np.int64)
+        size = measure_ids(stored, slots, offsets)
+        decode_ids(stored, slots, offsets, data := np.empty(size + 7, np.uint8))
+        return offsets, data[:size]
+
+    def key_names(self, slots: Array) -> pa.Array | None:
+        return None
+
+    def subjects(self, slots: Array) -> list[Subject]:
+        return as_strings(self.names(slots)) if len(slots) else []
+
+    def split(self, subjects: Sequence[Subject]) -> tuple[list[str] | None, list[str]]:
+        """Returns the keys of subjects, and their ids."""
+        return None, list(subjects)
+
+    def find_subjects(self, subjects: Sequence[Subject], assign: bool = False) -> Array:
+        keys, ids = (
+            names if names is None else pa.array(names, pa.large_string()) for names in self.split(subjects)
+        )
+        if assign:
+            return self.assign(ids, self.assign_keys(keys)).view(np.int32)
+        return self.find(ids, self.find_keys(keys))
+
+    def assign_keys(self, names: pa.Array | None) -> Array | None:
+        """Returns the number of each key, and assigns one to each new key."""
+        return None if self.keys is None else self.keys.assign(names)
+
+    def find_keys(self, names: pa.Array | None) -> Array | None:
+        return None if self.keys is None else self.keys.find(names)
+
+    def prefix_numbers(self, slots: Array, prefixes: tuple[Array, Array]) -> Array:
+        """Returns which of the prefixes, given as offsets and bytes, the id in each slot has."""
+        find_prefixes(self.stored, slots.view(np.int32), prefixes, found := np.empty(len(slots), np.int32))
         return found
 
     def retain(self, keep: Array) -> None:
@@ -138,7 +177,7 @@ class IdTable:
             self._rehash(len(self._table.entries), direct_size)
         else:
             self._reserve_bytes("direct", 4 * direct_size)
-            self._table = self._table._replace(direct=huge_grown(self._table.direct, direct_size))
+            self._table = self._table._replace(direct=grown(self._table.direct, direct_size))
         return True
 
     def _assign_hashed(self, ids: pa.Array | Array, slots: Array) -> None:
@@ -191,7 +230,7 @@ class IdTable:
     def _grown(self, part: str, array: Array, size: int) -> Array:
         size = max(size, len(array) * 3 // 2)
         self._reserve_bytes(part, size * array.itemsize)
-        return huge_grown(array, size)
+        return grown(array, size)
 
     def _reserve_bytes(self, part: str, size: int) -> None:
         if self._account:

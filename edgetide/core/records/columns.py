@@ -42,26 +42,31 @@ class Edges(NamedTuple):
     src: Ids
     dst: Ids
     time: NDArray[np.int64]
+    keys: pa.Array | None = None  # where keys share a graph
 
     @classmethod
     def of(cls, src: Any, dst: Any, time: Any, unit: str = "ms") -> Edges:
         edges = cls(*_endpoint_columns(src, dst), time_column(time, "time", unit))
         if not len(edges.src) == len(edges.dst) == len(edges.time):
-            raise UsageError(f"src, dst and time differ in length: {[len(column) for column in edges]}")
+            raise UsageError(f"src, dst and time differ in length: {[len(column) for column in edges[:3]]}")
         return edges
 
     @classmethod
-    def in_table(cls, table: pa.Table) -> Edges:
-        return cls.of(table["src"], table["dst"], table["time"])
+    def in_table(cls, table: pa.Table, has_keys: bool = False) -> Edges:
+        edges = cls.of(table["src"], table["dst"], table["time"])
+        return edges._replace(keys=plain_array(table["key"]).cast(TEXT)) if has_keys else edges
 
     def take(self, rows: NDArray[np.intp]) -> Edges:
-        return Edges(self.src.take(rows), self.dst.take(rows), self.time[rows])
+        keys = None if self.keys is None else self.keys.take(rows)
+        return Edges(self.src.take(rows), self.dst.take(rows), self.time[rows], keys)
 
     def between(self, start: int, stop: int) -> Edges:
-        return Edges(self.src[start:stop], self.dst[start:stop], self.time[start:stop])
+        keys = None if self.keys is None else self.keys[start:stop]
+        return Edges(self.src[start:stop], self.dst[start:stop], self.time[start:stop], keys)
 
     def to_table(self) -> pa.Table:
-        return pa.table(self._asdict())
+        columns = {"src": self.src, "dst": self.dst, "time": self.time}
+        return pa.table(columns if self.keys is None else columns | {"key": self.keys})
 
 
 def _endpoint_columns(src: Any, dst: Any) -> tuple[Ids, Ids]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 SCHEMA_VERSION = 1
 TIME = pa.timestamp("ms", "UTC")
@@ -102,9 +104,12 @@ class Result(NamedTuple):
         return cls(stream, pa.Table.from_pylist(rows, schemas[stream]))
 
     @classmethod
-    def of_columns(cls, stream: str, key: str | None, *columns: Any, schemas: Schemas = SCHEMAS) -> Result:
-        keys, schema = pa.repeat(pa.scalar(key, pa.string()), len(columns[0])), schemas[stream]
-        return cls(stream, pa.table([keys, *columns], schema.names).cast(schema))
+    def of_columns(
+        cls, stream: str, key: str | pa.Array | None, *columns: Any, schemas: Schemas = SCHEMAS
+    ) -> Result:
+        """Builds a result from one key or a column of them, and the other columns."""
+        keys = key if isinstance(key, pa.Array) else pa.repeat(pa.scalar(key, pa.string()), len(columns[0]))
+        return cls(stream, pa.table([keys, *columns], schemas[stream].names).cast(schemas[stream]))
 
 
 def with_milliseconds(schema: pa.Schema) -> pa.Schema:
@@ -117,3 +122,13 @@ def raw_text(raw: bytes) -> str:
     r"""Returns a record's text for a reject row, truncated. A byte that is not UTF-8 is written as \xNN."""
     text = raw[:_LONGEST_RAW].decode(errors="backslashreplace")
     return text if len(raw) <= _LONGEST_RAW else f"{text}... ({len(raw)} bytes in all)"
+
+
+def sorted_by_key(rows: pa.Table) -> pa.Table:
+    """Returns the rows with each key's together, and in their order."""
+    keys = rows["key"]
+    distinct = pc.unique(keys)
+    if len(distinct) < 2:
+        return rows
+    ranks = pc.index_in(keys, distinct.sort()).to_numpy()
+    return rows.take(np.argsort(ranks.astype(np.min_scalar_type(len(distinct))), kind="stable"))

@@ -27,6 +27,8 @@ class Command(NamedTuple):
     op: str
     values: tuple[str, ...]
     """The values of the fields that COMMAND_FIELDS gives for `op`."""
+    key: str | None = None
+    """Its key, where keys share a graph."""
 
 
 InitialCommands = Callable[[str | None], Iterable[Command]]
@@ -45,7 +47,7 @@ class CommandQueue:
         return self._heap[0][0] if self._heap else None
 
     def push(self, command: Command, time: int) -> None:
-        position = time, command.partition, command.offset
+        position = time, command.partition, command.offset, *([command.key] if command.key else ())
         if position not in self._rule_state[self._section]:
             heapq.heappush(self._heap, position)
         self._rule_state.put(self._section, position, [command.op, *command.values])
@@ -55,5 +57,5 @@ class CommandQueue:
         while self._heap and self._heap[0][0] < time:
             op, *values = self._rule_state[self._section][position := heapq.heappop(self._heap)]
             self._rule_state.put(self._section, position, None)
-            commands.append(Command(position[0], position[1], position[2], op, tuple(values)))
+            commands.append(Command(position[0], position[1], position[2], op, tuple(values), *position[3:]))
         return commands

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pyarrow as pa
-
 from edgetide.core.engines.hub_filter import HubFilter
 from edgetide.core.ids.id_table import IdTable
-from edgetide.core.records.columns import TEXT
-from edgetide.core.rules.evaluation import Evaluation
+from edgetide.core.rules.alerts.evaluation import HUB_CLEARED, HUB_FOUND, SIZE, AlertRows, Evaluation
 from edgetide.core.rules.hold import Hold
 from edgetide.core.rules.rule_state import RuleState
 
@@ -23,17 +19,21 @@ class HubRule:
 
     def evaluate(self, now: Evaluation) -> None:
         slots = self._hubs.take_crossings()
-        names = self._ids.names(slots).to_pylist() if len(slots) else []
-        are_hubs = dict.fromkeys(self._saved, False) | dict(zip(names, self._hubs.is_hub[slots], strict=True))
-        self._saved = []
-        for vertex in sorted(are_hubs):
-            self.hold.note(vertex, are_hubs[vertex] != (vertex in self._alerted), now)
+        if not (len(slots) or self._saved or self.hold.waiting):
+            return
+        slot_of = dict(zip(self._ids.subjects(slots), slots.tolist(), strict=True))
+        vertices, is_hub, self._saved = sorted({*self._saved, *slot_of}), self._hubs.is_hub, []
+        for vertex in vertices:
+            is_one = vertex in slot_of and is_hub.item(slot_of[vertex])
+            self.hold.note(vertex, is_one != (vertex in self._alerted), now)
         if not (due := self.hold.take_due(now.end)):
             return
-        slots = self._ids.find(pa.array([change.subject for change in due], TEXT))
-        degrees = np.zeros(len(slots), np.int64)
-        degrees[slots >= 0] = self._hubs.degrees(slots[slots >= 0])
-        for (vertex, since, _), degree in zip(due, degrees.tolist(), strict=True):
-            is_found = vertex not in self._alerted
-            self._rule_state.put("hubs", vertex, is_found or None)
-            now.alert("hub_found" if is_found else "hub_cleared", since, (vertex,), src=vertex, size=degree)
+        vertices = [change.subject for change in due]
+        if earlier := [vertex for vertex in vertices if vertex not in slot_of]:
+            slot_of |= zip(earlier, self._ids.find_subjects(earlier).tolist(), strict=True)
+        kinds = [HUB_CLEARED if vertex in self._alerted else HUB_FOUND for vertex in vertices]
+        for vertex, kind in zip(vertices, kinds, strict=True):
+            self._rule_state.put("hubs", vertex, kind == HUB_FOUND or None)
+        facts = now.facts(kinds, [change.since for change in due])
+        facts[:, SIZE] = [self._hubs.degree(slot_of[vertex]) for vertex in vertices]
+        now.add(AlertRows(facts, *self._ids.split(vertices)))

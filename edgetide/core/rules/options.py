@@ -97,20 +97,17 @@ class Rules:
     def is_flagged(self, vertex: str) -> bool:
         return bisect_left(self.flag, vertex) < bisect_right(self.flag, vertex)
 
-    def has_grown(self, before: int, after: int) -> bool:
-        return bisect_right(self.sizes, after) > bisect_right(self.sizes, before)
-
     @cached_property
     def flag_column(self) -> pa.Array:
         return pa.array(self.flag, TEXT)
 
     @cached_property
+    def flagged_ids(self) -> IdTable | None:
+        return _id_table(self.flag)
+
+    @cached_property
     def ignored_ids(self) -> IdTable | None:
-        if not self.ignore:
-            return None
-        table = IdTable()
-        table.assign(pa.array(self.ignore, TEXT))
-        return table
+        return _id_table(self.ignore)
 
     @cached_property
     def ignored_digest(self) -> str:
@@ -119,6 +116,14 @@ class Rules:
     @cached_property
     def _ignored(self) -> frozenset[str]:
         return frozenset(self.ignore)
+
+
+def _id_table(ids: tuple[str, ...]) -> IdTable | None:
+    if not ids:
+        return None
+    table = IdTable()
+    table.assign(pa.array(ids, TEXT))
+    return table
 
 
 def sorted_ids(ids: Any, name: str) -> tuple[str, ...]:

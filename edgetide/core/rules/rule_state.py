@@ -23,6 +23,11 @@ class RuleState:
             self.put(section, tuple(subject) if isinstance(subject, list) else subject, value)
         self._changes = [] if is_saved else None
 
+    @property
+    def is_saved(self) -> bool:
+        """If not, a rule need not put what it also keeps in arrays."""
+        return self._changes is not None
+
     def __getitem__(self, section: str) -> dict[Any, Any]:
         """Returns a section's live dict. Change it only through `put`."""
         return self._sections[section]
@@ -33,6 +38,10 @@ class RuleState:
             self._sections[section][subject] = value
         if self._changes is not None:
             self._changes.append((section, subject, value))
+
+    def drop(self, section: str) -> None:
+        """Forgets an empty section, whose dict is then no longer live."""
+        del self._sections[section]
 
     def sections(self) -> set[str]:
         """Returns the names of the sections that are not empty."""

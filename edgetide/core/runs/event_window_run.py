@@ -9,12 +9,14 @@ A resumed run must see that window as it was. So stored events have two more col
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
+from edgetide.core.graphs.events.chunks import EventPane, event_panes
 from edgetide.core.graphs.events.window import EventWindow
-from edgetide.core.graphs.panes import PaneQueue, panes_of
+from edgetide.core.graphs.panes import PaneQueue
 from edgetide.core.graphs.sliding_window import WindowPosition
 from edgetide.core.records.columns import Edges
 from edgetide.core.records.events.batch import Events
@@ -45,7 +47,7 @@ class EventWindowRun(WindowRun):
         assert plan.events
         self._events, self.has_last_window = plan.events, has_last_window
         self._has_features = plan.events.features and "features" in plan.streams
-        self._asking = PaneQueue[Events]()
+        self._asking = PaneQueue[EventPane]()
         super().__init__(plan, key, position, saved, records)
 
     def add(self, edges: Edges, tally: Tally) -> Array:
@@ -54,11 +56,10 @@ class EventWindowRun(WindowRun):
     def add_table(self, records: pa.Table, tally: Tally) -> Array:
         """Features that need no further window are in `results` at once."""
         tally.edges += len(records)
-        events = self.graph.without_ignored(Events.in_table(records), tally)
-        late = self.graph.add(events, self.graph.position.first_open)
+        events = self.graph.without_ignored(Events.in_table(records, self._plan.is_shared), tally)
         if not self._has_features:
-            return late
-        self._ask(events, self._newest_window())
+            return self.graph.add(events, self.graph.position.first_open)
+        self.graph.add(events, self.graph.position.first_open, partial(self._ask, self._newest_window()))
         self._give_features(self.graph.position.first_open - 1)
         return np.flatnonzero(events.time < self.graph.horizon)
 
@@ -84,31 +85,38 @@ class EventWindowRun(WindowRun):
             yield closed
 
     def _restore_graph(self, position: WindowPosition | None, records: Iterable[pa.Table]) -> None:
-        keeps_times = "alerts" in self._plan.streams
-        self.graph = graph = EventWindow(self._options, self._events, position, self._ignored, keeps_times)
+        keeps_times, is_shared = "alerts" in self._plan.streams, self._plan.is_shared
+        self.graph = graph = EventWindow(
+            self._options, self._events, position, self._ignored, keeps_times, is_shared
+        )
         first_open = graph.position.first_open
         for table in records:
-            events, names = graph.without_ignored(Events.in_table(table), Tally()), table.column_names
+            events, names = (
+                graph.without_ignored(Events.in_table(table, is_shared), Tally()),
+                table.column_names,
+            )
             came_before = np.zeros(len(table), bool)
             if self.has_last_window and "opened" in names:
                 came_before = table["opened"].to_numpy() < first_open
             graph.add(events._replace(chosen=events.chosen & came_before), first_open - 1)
             graph.add(events._replace(chosen=events.chosen & ~came_before), first_open)
             if self._has_features and "asks" in names:
-                self._ask(events.take(np.flatnonzero(table["asks"].to_numpy() >= first_open)), first_open)
+                asking = events.take(np.flatnonzero(table["asks"].to_numpy() >= first_open))
+                for pane in event_panes(asking, self._options):
+                    self._ask(first_open, pane)
         graph.reenter_last_window()
 
     def _newest_window(self) -> int:
         """Returns the newest closed window or, if that is not known, the next."""
         return self.graph.position.first_open - self.has_last_window
 
-    def _ask(self, events: Events, earliest: int) -> None:
-        for first, _, pane in panes_of(events, self._options):
-            self._asking.push(max(first - 1, earliest), pane)
+    def _ask(self, earliest: int, pane: EventPane) -> None:
+        self._asking.push(max(pane.first - 1, earliest), pane)
 
     def _give_features(self, index: int) -> None:
-        for events in self._asking.pop(index):
-            self.results.add_features(self.rule_set.features(events, self._options.end(index)))
+        for _, _, chunk, start, stop in self._asking.pop(index):
+            slots, end = self.graph.slotted(chunk).slots.view(np.int32), self._options.end(index)
+            self.results.add_features(self.rule_set.features(chunk.events, slots, slice(start, stop), end))
 
     def _next_wanted(self) -> int | None:
         wanted, asked = super()._next_wanted(), self._asking.first

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 from typing import Any
 
@@ -15,24 +15,29 @@ from edgetide.core.graphs.named_graph import NamedGraph
 from edgetide.core.records.columns import TEXT
 from edgetide.core.records.streams import SCHEMAS, Result, Schemas
 from edgetide.core.records.tally import Tally
+from edgetide.core.rules.alerts.evaluation import AlertRows, Evaluation
+from edgetide.core.rules.alerts.table import alert_table
 from edgetide.core.rules.commands import Command
-from edgetide.core.rules.evaluation import Evaluation
 from edgetide.core.rules.rings.features import FeatureRows, feature_columns
+from edgetide.core.rules.rings.ring_figures import ring_columns
 from edgetide.core.rules.rule_set import RuleSet
 from edgetide.core.rules.tracking.moves import membership_columns
 from edgetide.core.runtime.compiled import Array
 
 _MAX_ROWS = 20_000
+_BYTES_A_ROW, _FEATURES_A_ROW = 1 << 12, 8  # so many bytes of listed ids, or rows of features, count as one
 
 
 class ResultBuffer:
-    """The rows of one key that are not emitted yet. Only rows of `streams` are built."""
+    """The rows of one run that are not emitted yet. Only rows of `streams` are built.
+
+    They have the run's `key`, unless they come with keys of their own from a shared graph.
+    """
 
     def __init__(
         self, key: str | None, streams: frozenset[str], schemas: Schemas, events: EventOptions | None
     ) -> None:
         self._key, self._streams, self._schemas, self._events = key, streams, schemas, events
-        # Alerts and summaries are held as dicts, and the others as tuples.
         self._parts: defaultdict[str, list[Any]] = defaultdict(list)
         self._rows = 0
 
@@ -43,36 +48,60 @@ class ResultBuffer:
     def has(self, stream: str) -> bool:
         return stream in self._parts
 
-    def evaluate_rules(self, rule_set: RuleSet, scope: object, end: int, born: int, tally: Tally) -> None:
-        """Runs the rules once, and adds their alerts, rings and memberships."""
-        evaluation = Evaluation(self._key, scope, end, tally, evidence="alerts" in self._streams)
-        memberships = rule_set.evaluate(evaluation, born)
-        if evaluation.evidence and evaluation.alerts:
-            self._add("alerts", evaluation.alerts, len(evaluation.alerts))
-        if evaluation.rings and "rings" in self._streams:
-            self._add("rings", [(end, *ring) for ring in evaluation.rings], len(evaluation.rings))
-        if memberships and "memberships" in self._streams:
+    def evaluate_rules(
+        self,
+        rule_set: RuleSet,
+        scope: object,
+        end: int,
+        born: int,
+        tally: Tally,
+        keys: Collection[str | None] = (None,),
+    ) -> None:
+        """Runs the rules once, and adds their alerts, rings and memberships. `scope` is part of alert ids."""
+        evaluation = Evaluation(end, tally, "alerts" in self._streams)
+        rings, memberships = rule_set.evaluate(evaluation, born, keys)
+        for rows in evaluation.alerts:
+            self.add_alerts(scope, rows)
+        if rings:
+            self._add("rings", [rings], len(rings.rows))
+        if memberships:
             self._add("memberships", [memberships], len(memberships.vertices))
+
+    def add_alerts(self, scope: object, rows: AlertRows) -> None:
+        size = sum(len(text[1]) for text in (rows.paths, rows.members, rows.edges) if text)
+        self._add("alerts", [(scope, rows)], len(rows.facts) + size // _BYTES_A_ROW)
 
     def add_summary(
         self, start: int, end: int, summary: Callable[[], dict[str, int]], rule_set: RuleSet
     ) -> None:
-        """Adds a summary, and for each watched pair the answer that the last evaluation found."""
+        """Adds a summary, and the answers about watched pairs."""
         if "summaries" in self._streams:
-            self._add("summaries", [{"key": self._key, "start": start, "end": end} | summary()], 1)
-        if "answers" in self._streams and (watch := rule_set.pairs.listed):
-            self.add_answers(np.full(len(watch), end), watch.src, watch.dst, rule_set.pairs.connected)
+            self.add_summaries(np.array([[start, end, *summary().values()]]))
+        self.add_watched(end, rule_set, (None,))
+
+    def add_summaries(self, rows: Array, keys: pa.Array | None = None) -> None:
+        """Adds rows that have the fields of `summaries` after the key."""
+        self._add("summaries", [(keys, rows)], len(rows))
+
+    def add_watched(self, end: int, rule_set: RuleSet, keys: Collection[str | None]) -> None:
+        """Adds, for each watched pair of these keys, the answer that the last evaluation found."""
+        for key, rule in rule_set.pairs.by_key.items() if "answers" in self._streams else ():
+            if key in keys and (count := len(rule.listed)):
+                column = None if key is None else pa.repeat(pa.scalar(key, TEXT), count)
+                self.add_answers(
+                    np.full(count, end), rule.listed.src, rule.listed.dst, rule.connected, keys=column
+                )
 
     def add_answers(
-        self, ends: Array, src: pa.Array, dst: pa.Array, connected: Array, ids: Any = None
+        self, ends: Array, src: pa.Array, dst: pa.Array, connected: Array, ids: Any = None, keys: Any = None
     ) -> None:
         if "answers" in self._streams:
             ids = pa.nulls(len(ends), TEXT) if ids is None else ids
             src, dst = (column if column.type == TEXT else column.cast(TEXT) for column in (src, dst))
-            self._add("answers", [(ends, src, dst, connected, ids)], len(connected))
+            self._add("answers", [(keys, ends, src, dst, connected, ids)], len(connected))
 
     def add_features(self, rows: FeatureRows) -> None:
-        self._add("features", [rows], len(rows.time))
+        self._add("features", [rows], len(rows.time) // _FEATURES_A_ROW)
 
     def answer_queries(self, graph: NamedGraph, queries: list[Command], end: int | None = None) -> None:
         """Adds an answer to each query, at the time `end` or else at the query's own."""
@@ -81,16 +110,18 @@ class ResultBuffer:
                 pa.array(column, TEXT) for column in zip(*(q.values for q in queries), strict=True)
             )
             ends = np.array([query.time if end is None else end for query in queries])
-            self.add_answers(ends, src, dst, graph.connected(src, dst), ids)
+            keys = None if graph.ids.keys is None else pa.array([query.key for query in queries], TEXT)
+            self.add_answers(ends, src, dst, graph.connected(src, dst, keys), ids, keys)
 
     def table(self, stream: str) -> pa.Table:
         """Returns the buffered rows of one stream, and keeps them."""
         if not (parts := self._parts.get(stream)):
             return _empty_table(stream) if self._schemas is SCHEMAS else self._schemas[stream].empty_table()
-        if stream in ("alerts", "summaries"):
-            return Result.of(stream, parts, self._schemas).table
+        if stream == "alerts":
+            return alert_table(parts, self._key, self._schemas[stream])
+        keys, *columns = self._columns(stream, parts)
         return Result.of_columns(
-            stream, self._key, *self._columns(stream, parts), schemas=self._schemas
+            stream, self._key if keys is None else keys, *columns, schemas=self._schemas
         ).table
 
     def take(self) -> ResultBuffer:
@@ -106,21 +137,27 @@ class ResultBuffer:
             yield from (Result(stream, taken.table(stream)) for stream in self._schemas if taken.has(stream))
 
     def _columns(self, stream: str, parts: list[Any]) -> list[Any]:
+        """Returns a stream's columns. The first is None, unless the rows have their own keys."""
+        if stream == "summaries":
+            keys, rows = zip(*parts, strict=True)
+            return [_joined(keys), *np.ascontiguousarray(np.concatenate(rows).T)]
         if stream == "answers":
-            ends, src, dst, connected, ids = zip(*parts, strict=True)
-            src, dst, ids = map(pa.concat_arrays, (src, dst, ids))
-            return [np.concatenate(ends), src, dst, np.concatenate(connected), ids]
+            keys, ends, src, dst, connected, ids = zip(*parts, strict=True)
+            texts = [*map(_joined, (keys, src, dst, ids))]
+            return [texts[0], np.concatenate(ends), *texts[1:3], np.concatenate(connected), texts[3]]
         if stream == "memberships":
             return membership_columns(parts)
         assert self._events
-        if stream == "features":
-            return feature_columns(parts, self._events.layout)
-        ends, names, figures = zip(*parts, strict=True)
-        return [np.array(ends), pa.array(names), *self._events.layout.columns(np.array(figures, np.int64))]
+        return (feature_columns if stream == "features" else ring_columns)(parts, self._events.layout)
 
     def _add(self, stream: str, parts: list[Any], rows: int) -> None:
-        self._parts[stream] += parts
-        self._rows += rows
+        if stream in self._streams:
+            self._parts[stream] += parts
+            self._rows += rows
+
+
+def _joined(columns: tuple[pa.Array | None, ...]) -> pa.Array | None:
+    return None if columns[0] is None else pa.concat_arrays(columns)
 
 
 @cache

@@ -25,6 +25,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from edgetide.core.runtime.huge_pages import huge_zeros
 from edgetide.core.runtime.kernel_cache import cached_njit
 
 Array = NDArray[Any]
@@ -188,9 +189,10 @@ def grown(array: Array, size: int) -> Array:
     """Returns `array` if it has `size` rows, or else a zero-extended copy. Growth is geometric."""
     if size <= len(array):
         return array
-    larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
-    larger.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
-    return larger
+    shape = max(size, len(array) * 3 // 2), *array.shape[1:]
+    larger = huge_zeros(math.prod(shape), array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
+    return larger.reshape(shape)
 
 
 def zero(array: Array, used: Array) -> None:

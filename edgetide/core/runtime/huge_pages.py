@@ -9,17 +9,16 @@ from __future__ import annotations
 import mmap
 import sys
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
-
-from edgetide.core.runtime.compiled import Array
+from numpy.typing import DTypeLike, NDArray
 
 PAGE = 1 << 21  # bytes; Linux aligns a mapping of whole huge pages
 _MIN_MAPPING = 1 << 22  # bytes; a job may have thousands of small graphs, and mappings are limited
 
 
-def huge_zeros(size: int, dtype: DTypeLike) -> Array:
+def huge_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     length = size * np.dtype(dtype).itemsize
     if length < _MIN_MAPPING or sys.platform != "linux":
         return np.zeros(size, dtype)
@@ -30,12 +29,3 @@ def huge_zeros(size: int, dtype: DTypeLike) -> Array:
     with suppress(OSError):
         mapping.madvise(mmap.MADV_HUGEPAGE)
     return np.ndarray(size, dtype, mapping)
-
-
-def huge_grown(array: Array, size: int) -> Array:
-    """Returns `array` if it has `size` items, or else a zero-extended copy. Growth is geometric."""
-    if size <= len(array):
-        return array
-    larger = huge_zeros(max(size, len(array) * 3 // 2), array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
-    return larger

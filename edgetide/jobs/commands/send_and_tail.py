@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from edgetide.connectors.formats.arrow_messages import decode_arrow_message
 from edgetide.connectors.formats.checks.records import COPIED
-from edgetide.connectors.formats.serialization import json_lines, kafka_messages
+from edgetide.connectors.formats.json_output import json_lines
+from edgetide.connectors.formats.serialization import kafka_messages
 from edgetide.connectors.kafka.client import Consumer, Producer, Topic
 from edgetide.connectors.kafka.config import KafkaConfig
 from edgetide.connectors.sinks.writers import ConsoleSink

@@ -37,7 +37,7 @@ from edgetide.operators.state.keyed import KeyedState, StateOfKey
 from edgetide.operators.state.resume_check import Settings
 from edgetide.operators.state.rules import SMALLEST_LOG, StoredRules
 
-VERSION = 2
+VERSION = 3
 _ENTRY_BYTES = 1000  # what a log entry costs beside its rows
 _SLACK_MS = 1000  # how long records that were applied may stay among the waiting ones
 
@@ -49,12 +49,16 @@ def dynamic_settings(plan: DynamicPlan, fields: Fields) -> Settings:
     return settings | {"parallel-edges": plan.options.parallel_edges, "ignore": ignored or None}
 
 
-def dynamic_state(context: RuntimeContext) -> KeyedState:
-    return KeyedState(context, "edgetide.dynamic", VERSION, ["snapshot", "log", "waiting", "rules"])
+def dynamic_state(context: RuntimeContext, is_spread: bool) -> KeyedState:
+    return KeyedState(
+        context, "edgetide.dynamic", VERSION, ["snapshot", "log", "waiting", "rules"], is_spread
+    )
 
 
 class StoredDynamicRun:
     """The current key's run, resumed from state. Use it only while that key is current."""
+
+    key_count = 1
 
     def __init__(
         self,

@@ -5,7 +5,8 @@ entry is at 16 times its serial number plus the number of its map, counted from 
 
 To list a map's keys, the RocksDB backend copies 128 of its values to the heap at a time. So from format 2
 on, a long entry is stored in pieces, and piece n is n times 2**48 above the first. Format 1 has no pieces,
-and is otherwise the same.
+and is otherwise the same. From format 3 on, the pieces of a large key may also lie in the states NAME.1 to
+NAME.32, as `spread_map.py` places them. The position lists those in `spread`.
 
 Flink verifies no checksum on restore. So every piece ends in a CRC-32 of its key, its index and itself, and
 the position, a JSON object, has the format's `version`, and in `entries` the number of pieces in each map.
@@ -17,6 +18,7 @@ import json
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 from pyflink.common import Types
@@ -24,6 +26,7 @@ from pyflink.datastream import RuntimeContext
 from pyflink.datastream.state import MapStateDescriptor
 
 from edgetide.core.runtime.errors import EdgetideError
+from edgetide.operators.state.spread_map import SpreadMap
 
 _MAPS, _PIECE_STEP = 16, 1 << 48
 PIECE_BYTES = 1 << 17
@@ -38,33 +41,46 @@ def check_version(saved: object, known: int) -> None:
 
 
 class KeyedState:
-    """Wraps the MapState, which always refers to Flink's current key."""
+    """Wraps the MapStates, which always refer to Flink's current key. Each is registered on first use."""
 
-    def __init__(self, context: RuntimeContext, name: str, version: int, maps: list[str]) -> None:
-        blob = Types.PICKLED_BYTE_ARRAY()  # a primitive array fails at the first checkpoint in thread mode
-        self._handle = context.get_map_state(MapStateDescriptor(name, Types.LONG(), blob))
-        self._version, self._maps = version, maps
+    def __init__(
+        self, context: RuntimeContext, name: str, version: int, maps: list[str], is_spread: bool
+    ) -> None:
+        @cache
+        def state(number: int) -> Any:
+            blob = (
+                Types.PICKLED_BYTE_ARRAY()
+            )  # a primitive array fails at the first checkpoint in thread mode
+            return context.get_map_state(
+                MapStateDescriptor(f"{name}.{number}" if number else name, Types.LONG(), blob)
+            )
+
+        state(0)
+        self._state, self._version, self._maps, self._is_spread = state, version, maps, is_spread
 
     def of(self, key: str | None) -> StateOfKey:
-        return StateOfKey(self._handle, key or "", self._version, self._maps)
+        return StateOfKey(SpreadMap(self._state, self._is_spread), key or "", self._version, self._maps)
 
 
 class StateOfKey:
     """One key's state, valid while that key is current. End each change with `set_position` or `clear`."""
 
-    def __init__(self, handle: Any, key: str, version: int, maps: list[str]) -> None:
-        self._handle, self._version, indices = handle, version, list(handle.keys())
-        self._own, *others = (Entries(handle, key, number, indices) for number in range(len(maps) + 1))
-        self.maps = dict(zip(maps, others, strict=True))
+    def __init__(self, handle: SpreadMap, key: str, version: int, maps: list[str]) -> None:
+        self._handle, self._version, indices = handle, version, handle.load([0])
+        self._own = Entries(handle, key, 0, indices)
         self.position: dict[str, Any] | None = json.loads(self._own.get(0)) if 0 in indices else None
         if self.position:
             check_version(self.position["version"], version)
+            indices += handle.load(self.position.get("spread", ()))
+        self.maps = {name: Entries(handle, key, number, indices) for number, name in enumerate(maps, 1)}
         counts = self.position["entries"] if self.position else [0] * len(maps)
         if counts != self._counts() or len(indices) != sum(counts) + bool(self.position):
             raise _damaged_state("entries are missing or misplaced")
 
     def set_position(self, record: dict[str, Any]) -> None:
         position = {"version": self._version, "entries": self._counts()} | record
+        if others := self._handle.others:
+            position["spread"] = others
         if position != self.position:
             self._own.put(0, json.dumps(position).encode())
             self.position = position

@@ -3,7 +3,8 @@
 The snapshot's serials are negative. A value's first byte says what follows:
 
     L   JSON: entries of the rule state, as `core/rules/rule_state.py` describes them
-    M   Arrow IPC: `vertex`, and the `born` and `ordinal` of its component's id, or the ordinal 0 for none
+    M   Arrow IPC: `vertex`, and the `born` and `ordinal` of its component's id, or the ordinal 0 for none;
+        in a bucket, also `key`
 """
 
 from __future__ import annotations

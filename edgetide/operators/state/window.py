@@ -9,6 +9,9 @@ written as it changes. For each key, in the state `edgetide.window` as `keyed.py
     rules       the rule state; see `rules.py`
 
 A key whose windows have emptied has none of these, unless it has rule state or an edge that still waits.
+
+From format 3 on, a Flink key may be a bucket of the user's keys. Its records then have the column `key`, and
+its rule state names each vertex and component with its key.
 """
 
 from __future__ import annotations
@@ -28,7 +31,7 @@ from edgetide.operators.state.keyed import KeyedState, StateOfKey
 from edgetide.operators.state.resume_check import Settings
 from edgetide.operators.state.rules import StoredRules
 
-VERSION = 2
+VERSION = 3
 
 
 def window_settings(plan: WindowPlan) -> Settings:
@@ -36,8 +39,8 @@ def window_settings(plan: WindowPlan) -> Settings:
     return {"version": VERSION, "window": window, "slide": slide}
 
 
-def window_state(context: RuntimeContext) -> KeyedState:
-    return KeyedState(context, "edgetide.window", VERSION, ["journal", "rules"])
+def window_state(context: RuntimeContext, is_spread: bool) -> KeyedState:
+    return KeyedState(context, "edgetide.window", VERSION, ["journal", "rules"], is_spread)
 
 
 class StoredWindowRun:
@@ -71,6 +74,10 @@ class StoredWindowRun:
     @property
     def is_quick_to_resume(self) -> bool:
         return self._journal.is_small
+
+    @property
+    def key_count(self) -> int:
+        return self.run.key_count
 
     def add(self, records: pa.Table, tally: Tally) -> Array:
         """Stores records and adds them to the run. Returns the row numbers of the late ones."""

@@ -64,7 +64,7 @@ class Jvm:
     def __init__(self):
         environment = StreamExecutionEnvironment.get_execution_environment()
         self.package = java_package(environment._j_stream_execution_environment, KAFKA_JAR)
-        self.write = self.package.operator.BatchWriter.write
+        self.write = lambda edges, memory: self.package.operator.BatchWriter.write(edges, False, memory)
         self.memory = get_gateway().jvm.org.apache.arrow.memory.RootAllocator()
         self.event_decoder = cache(lambda fields: java_fields(self.package, fields))
         self.decoder = cache(lambda **options: java_fields(self.package, Fields(**options)))

@@ -8,14 +8,13 @@ import pyarrow as pa
 import pytest
 
 from edgetide import Rules
-from edgetide.connectors.formats.checks.records import check_records
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.registry import DYNAMIC_ENGINES, WINDOW_ENGINES
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.records.fields import Fields, event_keywords
 from edgetide.core.records.tally import Tally
 from edgetide.core.runs.dynamic_run import DynamicPlan
-from edgetide.core.runs.event_plan import dynamic_events, window_events
+from edgetide.core.runs.event_plan import dynamic_events
 from edgetide.core.runs.event_window_run import window_run
 from edgetide.core.runs.options import Period
 from edgetide.core.runs.window_run import WindowPlan
@@ -23,28 +22,11 @@ from edgetide.core.times.parsing import END_OF_TIME
 from tests.support.cases import event_cases
 from tests.support.cases.event_cases import IDS, START, Expected, event_of, payments, random_options, table_of
 from tests.support.cases.rule_cases import gathered
+from tests.support.event_plans import FIELDS, SHAPES, checked, window_plan
 from tests.support.oracles import naive
 from tests.support.oracles.naive_events import Event, EventGraph
 from tests.support.stored_key import Key
 from tests.support.streams import churn, with_times
-
-FIELDS = Fields(deletes=False, time_unit="ms", **event_keywords(IDS, "status=approved", "amount", "id"))
-SHAPES = [(1000, 200), (700, 300), (400, 400), (200, 500)]
-
-
-def checked(table, fields):
-    names = fields.names()
-    records, _, rejected, _ = check_records(
-        {role: table[name] for role, name in names.items()}, fields, names
-    )
-    assert rejected == []
-    return records
-
-
-def window_plan(fields, size, slide, rules, limits, engine="auto", features=True):
-    rules = Rules(**rules, ring_memberships=True)
-    options, events = window_events(WindowOptions(size, slide, engine), fields, rules, limits, features)
-    return WindowPlan(options, rules, events=events)
 
 
 @pytest.mark.parametrize(

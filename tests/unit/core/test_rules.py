@@ -16,7 +16,6 @@ from edgetide.core.records.columns import TEXT, Edges, op_column
 from edgetide.core.records.tally import Tally
 from edgetide.core.rules import listed_slots
 from edgetide.core.rules.commands import Command
-from edgetide.core.rules.tracking import smallest_ids
 from edgetide.core.runs.dynamic_run import DynamicPlan, DynamicRun
 from edgetide.core.runs.options import Period
 from edgetide.core.runs.window_run import WindowPlan, WindowRun
@@ -186,7 +185,6 @@ FRESH_RULES = {
 
 @pytest.mark.parametrize("engine", WINDOW_ENGINES)
 def test_a_window_reuses_slots(engine, monkeypatch):
-    monkeypatch.setattr(smallest_ids, "_LARGE", 3)
     monkeypatch.setattr(listed_slots, "_SHORT", 0)
     edges, options = fresh_edges(4000), WindowOptions(100, 50, engine)
     rules, expected = Rules(**FRESH_RULES, memberships=True), Expected.of_windows(edges, 100, 50, FRESH_RULES)

@@ -17,6 +17,7 @@ from edgetide.core.runs.dynamic_run import KEY_TIMEOUT_MS, DynamicPlan, DynamicR
 from edgetide.core.runs.options import Period
 from edgetide.core.runs.window_run import WindowPlan, WindowRun
 from edgetide.core.times.parsing import END_OF_TIME
+from edgetide.operators.state import spread_map
 from edgetide.operators.state.journal import Journal
 from edgetide.operators.state.keyed import PIECE_BYTES, Entries, StateOfKey
 from tests.support.cases.rule_cases import gathered
@@ -153,7 +154,7 @@ def test_a_journal_merges_integer_ids_with_text_and_keeps_the_order():
 
 def test_a_long_entry_is_stored_in_pieces():
     def opened():
-        return StateOfKey(state, "k", 2, ["log"])
+        return StateOfKey(state.opened(), "k", 2, ["log"])
 
     def stored(values):
         for serial, value in values.items():
@@ -170,3 +171,23 @@ def test_a_long_entry_is_stored_in_pieces():
     del state[max(state)]
     with pytest.raises(EdgetideError, match="damaged"):
         opened()
+
+
+def test_a_large_key_is_spread_so_that_a_step_touches_little_of_it(monkeypatch):
+    monkeypatch.setattr(spread_map, "TURN_BYTES", 1000)
+    state = Map()
+    written = StateOfKey(state.opened(is_spread=True), "k", 3, ["log"])
+    for serial in range(1000):
+        written.maps["log"].put(serial, b"%96d" % serial)
+        if serial >= 300:
+            written.maps["log"].remove(serial - 300)
+        written.set_position({})
+    assert max(part.size for part in (state, *state.others.values())) < 2200, "of 30,000 bytes"
+    read = StateOfKey(state.opened(), "k", 3, ["log"])
+    assert [int(read.maps["log"].get(n)) for n in read.maps["log"].serials()] == list(range(700, 1000))
+    lost = state.others.pop(read.position["spread"][0])
+    with pytest.raises(EdgetideError, match="damaged"):
+        StateOfKey(state.opened(), "k", 3, ["log"])
+    state.others[read.position["spread"][0]] = lost
+    read.clear()
+    assert not any([state, *state.others.values()])

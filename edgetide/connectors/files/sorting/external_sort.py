@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain, groupby, pairwise
 from operator import itemgetter
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,7 @@ PAGE_BYTES = 512 << 10
 FAN_IN = 128  # runs merged at once
 _PAGES_A_STEP = 16
 
+Key = TypeVar("Key")
 SortKey = tuple[Any, ...]
 """A row's values in the columns that are sorted by."""
 
@@ -81,12 +82,12 @@ class ExternalSort:
             self._runs = [self._write(self._merge(group)) for group in groups]
         return read_ahead(self._merge(self._runs), self._worker)
 
+    def batches(self, most: int) -> Iterator[pa.Table]:
+        return (table[start : start + most] for table in self for start in range(0, len(table), most))
+
     def by_key(self, most: int) -> Iterator[tuple[str | None, Iterator[tuple[pa.Table, bool]]]]:
-        """Yields each key with its batches of at most `most` records, each with whether it is the last."""
-        batches = (pa.table(batch) for table in self for batch in table.to_batches(most))
-        for key, pieces in groupby(chain.from_iterable(map(_split_by_key, batches)), itemgetter(0)):
-            tables = chain(map(itemgetter(1), pieces), [None])
-            yield key, ((table, following is None) for table, following in pairwise(tables))
+        """Yields each key with its batches of at most `most` records, as `grouped` does."""
+        return grouped(chain.from_iterable(map(_split_by_key, self.batches(most))))
 
     def close(self) -> None:
         self._worker.shutdown()
@@ -155,14 +156,26 @@ class ExternalSort:
         return records if order is None else records.take(order)
 
 
+def grouped(pieces: Iterable[tuple[Key, pa.Table]]) -> Iterator[tuple[Key, Iterator[tuple[pa.Table, bool]]]]:
+    """Yields each key with the tables that follow each other under it, each with whether it is the last."""
+    for key, its_pieces in groupby(pieces, itemgetter(0)):
+        tables = chain(map(itemgetter(1), its_pieces), [None])
+        yield key, ((table, following is None) for table, following in pairwise(tables))
+
+
+def key_starts(records: pa.Table) -> NDArray[np.intp]:
+    """Returns the row at which each key of sorted records begins, and then their number."""
+    keys = records["key"]
+    changes = np.flatnonzero(pc.not_equal(keys[1:], keys[:-1]).to_numpy()) + 1
+    return np.concatenate([[0], changes, [len(records)]])
+
+
 def _split_by_key(records: pa.Table) -> Iterator[tuple[str | None, pa.Table]]:
     if "key" not in records.column_names:
         yield None, records
         return
-    keys = records["key"]
-    changes = np.flatnonzero(pc.not_equal(keys[1:], keys[:-1]).to_numpy()) + 1
-    for start, stop in pairwise([0, *changes.tolist(), len(records)]):
-        yield keys[start].as_py(), records[start:stop]
+    for start, stop in pairwise(key_starts(records).tolist()):
+        yield records["key"][start].as_py(), records[start:stop]
 
 
 def _stable_order(values: NDArray[np.int64]) -> NDArray[np.int64] | None:

@@ -18,7 +18,6 @@ import numpy as np
 from edgetide.core.algorithms.union_find import UnionFind
 from edgetide.core.engines.contracts import Pane
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, zero
-from edgetide.core.runtime.huge_pages import huge_grown
 
 NODE = np.dtype(
     [
@@ -59,7 +58,7 @@ class BackwardBuffer:
         return self._snapshots[-1]
 
     def reserve(self, slots: int) -> None:
-        self.nodes = huge_grown(self.nodes, slots)
+        self.nodes = grown(self.nodes, slots)
         self._children = grown(self._children, slots)
         self._compressed.reserve(slots)
 

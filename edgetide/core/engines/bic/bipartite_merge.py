@@ -21,7 +21,6 @@ from edgetide.core.engines.bic.backward_buffer import root_in
 from edgetide.core.engines.bic.bipartite_graph import BipartiteGraph, copy_edge
 from edgetide.core.engines.contracts import Counts, Pane
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
-from edgetide.core.runtime.huge_pages import huge_grown
 
 _HIGHEST_BASE = 2**31  # 32 bits then still hold two tree numbers per slot
 
@@ -48,8 +47,8 @@ class Merge:
         self._base, self._used = 1, 0
 
     def reserve(self, slots: int) -> None:
-        self._forward_numbers = huge_grown(self._forward_numbers, slots)
-        self._cells = huge_grown(self._cells, 2 * slots + 1)
+        self._forward_numbers = grown(self._forward_numbers, slots)
+        self._cells = grown(self._cells, 2 * slots + 1)
 
     def resolve(self, graph: BipartiteGraph, snapshot: int, late: list[Pane]) -> Counts:
         """Merges the buffers, and the `late` panes that came after the backward buffer was begun."""

@@ -74,6 +74,11 @@ def _look_ahead(index: Index, ops: Array, src: Array, dst: Array, row: int) -> N
         if ops[near] == INSERT:
             prefetch(index.tree, index.tree[a].parent)
             prefetch(index.tree, index.tree[b].parent)
+        if index.state[0].edges < 2 * index.state[0].vertices:  # most updates then merge or split
+            for end, soon in ((src[far] + 1, a), (dst[far] + 1, b)):
+                prefetch(index.node_of, end)
+                prefetch(index.seen, end)
+                prefetch(index.nodes, index.node_of[soon])
     elif index.state[0].vertices - index.state[0].merges > 1:
         prefetch(index.node_of, src[far] + 1)
         prefetch(index.node_of, dst[far] + 1)

@@ -51,6 +51,9 @@ class DndWindow:
     def labels(self, slots: Array) -> Array:
         return self._dnd.labels(slots)
 
+    def contains(self, a: Array, b: Array, slots: int) -> Array:
+        return self._dnd.contains(a, b, slots)
+
     def sizes(self, slots: Array) -> Array:
         return self._dnd.sizes(slots)
 

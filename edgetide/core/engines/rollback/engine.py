@@ -28,9 +28,9 @@ from edgetide.core.engines.rollback.undo_log import Totals, UndoableUnionFind
 from edgetide.core.runtime.compiled import Array
 from edgetide.core.runtime.two_threads import run_both
 
-_MAX_SPAN_RATIO = 7  # the largest ratio between the spans of adjacent layers
-_LOW_LAYERS = 2  # so many layers do enough work to pay for `mark_giant`, and for a thread
-_WORTH_A_THREAD = 1 << 15  # edges
+_MAX_SPAN_RATIO = 5  # the largest ratio between the spans of adjacent layers
+_LOW_LAYERS = 2  # so many layers can do enough work to pay for `mark_giant`, and for a thread
+_WORTH_A_THREAD = 1 << 15  # edges for the next base; a layer above the first needs four times as many
 _WORTH_A_CALL = 1 << 13  # edges; shorter panes are concatenated, and joined in one call
 _PIECE = 1 << 14  # edges; between pieces, the second thread checks whether the first has finished
 _MAX_DEFERRED_EDGES = (
@@ -75,7 +75,7 @@ class RollbackEngine:
             if index > layer.until:
                 break
             depth, until = depth + 1, layer.until
-        if depth < _LOW_LAYERS and sum(len(pane.src) for pane in self._ahead) >= _WORTH_A_THREAD:
+        if depth < _LOW_LAYERS and self._is_worth_a_thread(depth):
             self._build_layers_and_next_base(depth, index, until, slots)
         else:
             self._build_layers(depth, index, until)
@@ -85,6 +85,12 @@ class RollbackEngine:
     def labels(self, slots: Array) -> Array:
         """Returns each slot's component label, which is the slot of one of its members."""
         return self._graph.roots(slots)
+
+    def giant_bits(self) -> Array:
+        return self._graph.giant_bits
+
+    def component_bits(self, label: int) -> Array:
+        return self._graph.component_bits(label)
 
     def sizes(self, slots: Array) -> Array:
         roots = self.labels(slots)
@@ -112,6 +118,14 @@ class RollbackEngine:
             first.expiring = ExpiringPanes.of([pane for pane in panes if index <= pane.last < until])
         return until
 
+    def _is_worth_a_thread(self, depth: int) -> bool:
+        if (
+            0 < depth < len(self._layers)
+            and _edges_in(self._arrivals[self._layers[depth].taken :]) < 4 * _WORTH_A_THREAD
+        ):
+            return False
+        return _edges_in(self._ahead) >= _WORTH_A_THREAD
+
     def _build_layers_and_next_base(self, depth: int, index: int, until: int, slots: int) -> None:
         """Builds layers on one thread. Another fills the next base for about as long as that takes."""
         is_built = Event()
@@ -123,9 +137,7 @@ class RollbackEngine:
         def fill() -> None:
             self._next.reserve(slots)
             self._ahead = panes = _concatenated(self._ahead)
-            while panes and (
-                not is_built.is_set() or sum(len(pane.src) for pane in panes) > _MAX_DEFERRED_EDGES
-            ):
+            while panes and (not is_built.is_set() or _edges_in(panes) > _MAX_DEFERRED_EDGES):
                 last, src, dst = panes.pop()
                 self._next.join(src[:_PIECE], dst[:_PIECE])
                 if len(src) > _PIECE:
@@ -154,6 +166,10 @@ class RollbackEngine:
                 graph.mark_giant()
 
 
+def _edges_in(panes: list[Pane]) -> int:
+    return sum(len(pane.src) for pane in panes)
+
+
 def _join(graph: UndoableUnionFind, panes: list[Pane]) -> None:
     for pane in _concatenated(panes):
         graph.join(pane.src, pane.dst)
@@ -161,7 +177,7 @@ def _join(graph: UndoableUnionFind, panes: list[Pane]) -> None:
 
 def _concatenated(panes: list[Pane]) -> list[Pane]:
     """Concatenates short panes into one, which expires with the earliest of them."""
-    if len(panes) < 2 or sum(len(pane.src) for pane in panes) >= len(panes) * _WORTH_A_CALL:
+    if len(panes) < 2 or _edges_in(panes) >= len(panes) * _WORTH_A_CALL:
         return panes
     lasts, src, dst = zip(*panes, strict=True)
     return [Pane(min(lasts), np.concatenate(src), np.concatenate(dst))]

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgetide.core.engines.rollback.undo_log import BELOW, CHILD, PARENT, UndoableUnionFind
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, kernel, prefetch, unsigned
-from edgetide.core.runtime.huge_pages import huge_grown
+from edgetide.core.engines.rollback.undo_log import CHILD, PARENT, UndoableUnionFind
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
 
 
 class CircularMemberLists:
@@ -22,40 +21,51 @@ class CircularMemberLists:
         self._count = 0
 
     def members(self, graph: UndoableUnionFind, roots: Array) -> Array:
-        self._catch_up(graph)
-        members = np.empty(len(roots) - graph.cells[roots].sum(), np.int32)
-        _walk(self._cells, roots, members)
-        return members
-
-    def _catch_up(self, graph: UndoableUnionFind) -> None:
         shared, count = graph.untouched, graph.totals[0]
-        if shared == count == self._count:
-            return
-        self._cells, self._applied = huge_grown(self._cells, len(graph.cells)), grown(self._applied, count)
+        if len(graph.cells) > len(self._cells) or count > len(self._applied):
+            self._cells, self._applied = grown(self._cells, len(graph.cells)), grown(self._applied, count)
         if not shared and self._count * 32 > len(self._cells):
             self._cells.view(np.uint8).fill(0)
-        else:
-            _swap(self._cells, self._applied[shared : self._count], True)
-        self._applied[shared:count] = graph.links[:BELOW, shared:].T
-        _swap(self._cells, self._applied[shared:count], False)
+            self._count = 0
+        size = _catch_up(
+            self._cells, self._applied, self._count, graph.log, shared, count, graph.cells, roots
+        )
         graph.untouched = self._count = count
+        _walk(self._cells, roots, members := np.empty(size, np.int32))
+        return members
 
 
 @kernel
-def _swap(cells: Array, links: Array, backward: bool) -> None:
-    last = len(links) - 1
-    for i in range(last + 1):
-        ahead = min(i + AHEAD, last)
-        at, ahead = unsigned(last - i if backward else i), unsigned(last - ahead if backward else ahead)
-        prefetch(cells, links[ahead, CHILD])
-        prefetch(cells, links[ahead, PARENT])
-        a, b = links[at, CHILD], links[at, PARENT]
-        cells[a], cells[b] = cells[b] ^ a ^ b, cells[a] ^ a ^ b
+def _catch_up(
+    cells: Array, applied: Array, old: int, log: Array, shared: int, new: int, sizes: Array, roots: Array
+) -> int:
+    """Undoes the links that the log no longer shares, applies its own, and counts the roots' members."""
+    for at in range(old - 1, shared - 1, -1):
+        prefetch(cells, applied[unsigned(max(at - AHEAD, shared)), CHILD])
+        prefetch(cells, applied[unsigned(max(at - AHEAD, shared)), PARENT])
+        _swap(cells, applied[unsigned(at), CHILD], applied[unsigned(at), PARENT])
+    for at in range(shared, new):
+        prefetch(cells, log[CHILD, unsigned(min(at + AHEAD, new - 1))])
+        prefetch(cells, log[PARENT, unsigned(min(at + AHEAD, new - 1))])
+        child, parent = log[CHILD, unsigned(at)], log[PARENT, unsigned(at)]
+        applied[unsigned(at), CHILD], applied[unsigned(at), PARENT] = child, parent
+        _swap(cells, child, parent)
+    size = 0
+    for root in roots:
+        size += 1 - sizes[root]
+    return size
+
+
+@inlined
+def _swap(cells: Array, a: int, b: int) -> None:
+    cells[a], cells[b] = cells[b] ^ a ^ b, cells[a] ^ a ^ b
 
 
 @kernel
 def _walk(cells: Array, roots: Array, members: Array) -> None:
     count = 0
+    for root in roots[:AHEAD]:
+        prefetch(cells, root)
     for i in range(len(roots)):
         prefetch(cells, roots[min(i + AHEAD, len(roots) - 1)])
         at = root = unsigned(roots[i])

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from edgetide.core.algorithms.slot_set import bit_of
 from edgetide.core.algorithms.union_find import step_up
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
-from edgetide.core.runtime.huge_pages import huge_grown
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
 
 CHILD, PARENT, BELOW = range(3)  # two roots that were joined, and the child's number of descendants
 Totals = tuple[int, int, int]  # links, vertices, and the size of the largest component
@@ -30,42 +30,42 @@ class UndoableUnionFind:
         self.cells = np.zeros(0, np.int32)
         self.totals: Totals = (0, 0, 0)
         self.untouched = 0  # how many of the oldest links were not undone since a reader last set this
-        self._log = np.zeros((3, 0), np.uint32)
+        self.log = np.zeros((3, 0), np.uint32)
         self._ends = np.zeros((2, _BLOCK), np.uint32)
         self._giant = 0
         self._marks = [(0, _NO_MARKS)]  # each with the number of links that it depends on
 
     @property
     def links(self) -> Array:
-        return self._log[:, : self.totals[0]]
+        return self.log[:, : self.totals[0]]
 
     def reserve(self, slots: int) -> None:
         if slots <= len(self.cells):
             return
-        self.cells, links = huge_grown(self.cells, slots), self.links
-        self._log = np.empty((3, len(self.cells)), np.uint32)
+        self.cells, links = grown(self.cells, slots), self.links
+        self.log = np.empty((3, len(self.cells)), np.uint32)
         self.links[:] = links
         words = len(self.cells) // 32 + 1
         self._marks[1:] = [(count, grown(marks, words)) for count, marks in self._marks[1:]]
 
     def join(self, src: Array, dst: Array) -> None:
         self.totals = _join(
-            self.cells, self._log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst
+            self.cells, self.log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst
         )
 
     def join_runs(self, offsets: Array, src: Array, dst: Array) -> tuple[Array, Array, Array]:
         """Joins each range of edges between two offsets. Returns their links as offsets, src and dst."""
         before, made = self.totals[0], offsets.copy()
         self.totals = _join_runs(
-            self.cells, self._log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst, made
+            self.cells, self.log, self._marks[-1][1], self._giant, self._ends, self.totals, src, dst, made
         )
-        links = self._log[:BELOW, before : self.totals[0]].copy()
+        links = self.log[:BELOW, before : self.totals[0]].copy()
         return made, links[CHILD], links[PARENT]
 
     def undo(self, totals: Totals) -> None:
         """Rolls back to the state that had these totals."""
         links = totals[0]
-        _undo(self.cells, self._log, links, self.totals[0])
+        _undo(self.cells, self.log, links, self.totals[0])
         self.totals, self.untouched = totals, min(self.untouched, links)
         while self._marks[-1][0] > links:
             self._marks.pop()
@@ -93,8 +93,20 @@ class UndoableUnionFind:
             self._giant = giant = int(roots[self.cells[roots].argmin()])
             marks = np.zeros(len(self.cells) // 32 + 1, np.uint32)
             marks[giant // 32] = 1 << giant % 32
-        _mark_children(marks, self._log, marked, links)
+        _mark_children(marks, self.log, marked, links)
         self._marks.append((links, marks))
+
+    @property
+    def giant_bits(self) -> Array:
+        """The bits that `mark_giant` has set, which never change afterwards, or none."""
+        return self._marks[-1][1]
+
+    def component_bits(self, root: int) -> Array:
+        """Returns a bit for each slot, which is set in the component of `root`. It reads the log once."""
+        marks = np.zeros(len(self.cells) // 32 + 1, np.uint32)
+        marks[root // 32] = 1 << root % 32
+        _mark_children(marks, self.log, 0, self.totals[0])
+        return marks
 
     def roots(self, slots: Array) -> Array:
         """Returns each slot's root, or -1 for an absent or unknown slot."""
@@ -111,14 +123,9 @@ def _root(cells: Array, item: int) -> int:
 
 
 @inlined
-def _mark(marks: Array, item: int) -> int:
-    return signed(marks[unsigned(item >> 5)]) >> (item & 31) & 1
-
-
-@inlined
 def _shortcut(marks: Array, giant: int, item: int) -> int:
     """Returns `giant` if the item is marked, else the item. Arithmetic avoids an unpredictable branch."""
-    return unsigned(item ^ ((item ^ giant) & -_mark(marks, item)))
+    return unsigned(item ^ ((item ^ giant) & -bit_of(marks, item)))
 
 
 @inlined
@@ -206,7 +213,7 @@ def _mark_children(marks: Array, log: Array, start: int, stop: int) -> None:
     """Marks the children of marked vertices. It goes newest link first, so that parents come first."""
     for i in range(stop - 1, start - 1, -1):
         child = log[CHILD, unsigned(i)]
-        marks[unsigned(child >> 5)] |= _mark(marks, log[PARENT, unsigned(i)]) << (child & 31)
+        marks[unsigned(child >> 5)] |= bit_of(marks, log[PARENT, unsigned(i)]) << (child & 31)
 
 
 @kernel

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgetide.core.engines.hub_filter import NO_LIMIT, HubFilter
+from edgetide.core.ids.id_keys import text_buffers
 from edgetide.core.ids.id_table import IdTable
 from edgetide.core.records.columns import TEXT
 from edgetide.core.records.event_options import as_integer, by_name
@@ -57,12 +58,8 @@ class EventOptions:
         limits = zip(self.layout.kinds, self.max_degree, strict=False)
         return ",".join(f"{kind}={limit}" for kind, limit in limits if limit != NO_LIMIT)
 
-    def kinds_of(self, ids: IdTable, slots: Array) -> Array:
-        """Returns the index of each slot's kind."""
-        return ids.prefix_numbers(slots, self._prefixes)
-
-    def set_limits(self, hubs: HubFilter, ids: IdTable, slots: Array) -> None:
-        hubs.set_limits(slots, self._limits[self.kinds_of(ids, slots)], ids.slots)
+    def set_limits(self, hubs: HubFilter, ids: IdTable, slots: Array, keys: Array | None = None) -> None:
+        hubs.set_limits(slots, self._limits[ids.prefix_numbers(slots, self.prefixes)], ids.slots, keys)
 
     def ignored_ids(self, events: Events, ignored: IdTable) -> tuple[Array, Array]:
         """Marks the ids to pass over, and the events that lose their subject: an edge's is always `src`."""
@@ -73,8 +70,9 @@ class EventOptions:
         return is_ignored, is_lost
 
     @cached_property
-    def _prefixes(self) -> pa.Array:
-        return pa.array([f"{kind}:" for kind in self.layout.kinds], TEXT)
+    def prefixes(self) -> tuple[Array, Array]:
+        """The offsets and the bytes of the text with which an id of each kind begins."""
+        return text_buffers(pa.array([f"{kind}:" for kind in self.layout.kinds], TEXT))
 
     @cached_property
     def _limits(self) -> Array:

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import cast
+from weakref import WeakSet
 
 import numpy as np
 
 from edgetide.core.engines.contracts import LeavesOutHubs, Pane
+from edgetide.core.graphs.events.chunks import Chunk, EventPane, Slotted, event_panes
 from edgetide.core.graphs.events.options import EventOptions
 from edgetide.core.graphs.evidence import TimedPane
-from edgetide.core.graphs.panes import panes_of
 from edgetide.core.graphs.sliding_window import SlidingWindow, WindowPosition
 from edgetide.core.graphs.subject_sums import SubjectSums
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.ids.id_keys import same_ids
 from edgetide.core.ids.id_table import IdTable
-from edgetide.core.records.events.batch import Events, copy_distinct
+from edgetide.core.records.events.batch import Events
 from edgetide.core.records.tally import Tally
-from edgetide.core.runtime.compiled import Array, grown, kernel
+from edgetide.core.runtime.compiled import Array, grown
 
 
-class EventWindow(SlidingWindow[tuple[int, Events]]):
-    """Windows of events. A waiting pane is its last window and its events."""
+class EventWindow(SlidingWindow[EventPane]):
+    """Windows of events."""
 
     _subjects: SubjectSums
 
@@ -33,12 +35,13 @@ class EventWindow(SlidingWindow[tuple[int, Events]]):
         position: WindowPosition | None = None,
         ignored: IdTable | None = None,
         keeps_times: bool = False,
+        is_shared: bool = False,
     ) -> None:
-        super().__init__(options, position, ignored, keeps_times)
+        super().__init__(options, position, ignored, keeps_times, is_shared)
         self._events, self._subjects = events, SubjectSums(len(events.layout.sums))
         self._live_subjects: defaultdict[int, list[tuple[Array, Array]]] = defaultdict(list)
         """The subjects and the sums of the events, by their last window."""
-        self._marks = np.zeros(0, np.uint8)
+        self._marks, self._chunks = np.zeros(0, np.uint8), WeakSet[Chunk]()
         if events.max_degree:
             self.hubs = cast(LeavesOutHubs, self._engine).leave_out_hubs()
             self.hubs.on_update = self._touch
@@ -63,12 +66,19 @@ class EventWindow(SlidingWindow[tuple[int, Events]]):
         tally.ignored += int(np.count_nonzero(is_edge & (kept.lengths < events.lengths)))
         return kept._replace(chosen=kept.chosen & ~is_lost & (kept.lengths > 0))
 
-    def add(self, events: Events, first_open: int) -> Array:
-        """Queues the chosen events for their windows from `first_open` on. Returns the rows that are late."""
-        chosen = events if events.chosen.all() else events.take(np.flatnonzero(events.chosen))
-        for first, last, pane in panes_of(chosen, self.options):
-            if max(first, first_open) <= last:
-                self._waiting.push(max(first, first_open), (last, pane))
+    def add(
+        self, events: Events, first_open: int, on_pane: Callable[[EventPane], object] | None = None
+    ) -> Array:
+        """Queues the chosen events for their windows from `first_open` on. Returns the rows that are late.
+
+        `on_pane` is given the panes of all the events, chosen or not.
+        """
+        kept = events if on_pane or events.chosen.all() else events.take(np.flatnonzero(events.chosen))
+        for pane in event_panes(kept, self.options):
+            if max(pane.first, first_open) <= pane.last and pane.chosen.start < pane.chosen.stop:
+                self._waiting.push(max(pane.first, first_open), pane)
+            if on_pane:
+                on_pane(pane)
         return self._late_rows(events.time, events.chosen)
 
     def reenter_last_window(self) -> None:
@@ -83,36 +93,34 @@ class EventWindow(SlidingWindow[tuple[int, Events]]):
         left = {"edges": cast(LeavesOutHubs, self._engine).edges} if self.hubs else {}
         return super().summary() | left
 
+    def slotted(self, chunk: Chunk) -> Slotted:
+        """Returns a chunk with slots, which it keeps while any of its panes waits."""
+        if chunk.slotted is None:
+            keys = chunk.events.by_id(self.ids.assign_keys(chunk.events.keys))
+            slots = self.ids.assign(chunk.events.ids, keys)
+            if self.hubs:
+                self._events.set_limits(self.hubs, self.ids, slots, keys)
+            self._marks = grown(self._marks, self.ids.slots)
+            chunk.slotted = Slotted.of(chunk.events, slots, self._marks)
+            self._chunks.add(chunk)
+        return chunk.slotted
+
+    def _spared(self) -> Iterator[Array]:
+        yield from super()._spared()
+        yield from (chunk.slotted.slots for chunk in self._chunks if chunk.slotted)
+
     def _arrivals(self, index: int) -> list[TimedPane]:
         for subjects, sums in self._live_subjects.pop(index - 1, ()):
             self._subjects.remove(subjects, sums)
             self._touch(subjects)
-        return [self._entered(last, events) for last, events in self._waiting.pop(index)]
+        return [*map(self._entered, self._waiting.pop(index))]
 
-    def _entered(self, last: int, events: Events) -> TimedPane:
-        slots, slot_count = self.ids.assign(events.ids), self.ids.slots
-        if self.hubs:
-            self._events.set_limits(self.hubs, self.ids, slots)
-        subjects, sums = slots[events.starts[:-1]], events.sums.copy()
-        self._subjects.add(subjects, sums, slot_count)
-        self._live_subjects[last].append((subjects, sums))
+    def _entered(self, pane: EventPane) -> TimedPane:
+        slotted, chosen = self.slotted(pane.chunk), pane.chosen
+        subjects, sums = slotted.subjects[chosen], slotted.sums[chosen]
+        self._subjects.add(subjects, sums, self.ids.slots)
+        self._live_subjects[pane.last].append((subjects, sums))
         self._touch(subjects)
-        self._marks = grown(self._marks, slot_count)
-        (src, dst), time = np.empty((2, len(slots)), np.uint32), np.empty(len(slots), np.int64)
-        count = _list_edges(slots, events.starts, events.time, self._marks, src, dst, time)
-        kept = time[:count].copy() if self._keeps_times else None
-        return TimedPane(Pane(last, src[:count].copy(), dst[:count].copy()), kept)
-
-
-@kernel
-def _list_edges(
-    slots: Array, starts: Array, times: Array, marks: Array, src: Array, dst: Array, time: Array
-) -> int:
-    """Lists an edge from each event's subject to each of its other distinct ids, and counts them."""
-    count = 0
-    for event in range(len(times)):
-        others = copy_distinct(slots[starts[event] : starts[event + 1]], dst[count:], marks) - 1
-        for at in range(count, count + others):
-            src[at], dst[at], time[at] = slots[starts[event]], dst[at + 1], times[event]
-        count += others
-    return count
+        edges = slice(slotted.edge_starts.item(chosen.start), slotted.edge_starts.item(chosen.stop))
+        time = slotted.time[edges] if self._keeps_times else None
+        return TimedPane(Pane(pane.last, slotted.src[edges], slotted.dst[edges]), time)

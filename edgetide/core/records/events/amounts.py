@@ -55,10 +55,15 @@ def doubles(words: Array) -> Array:
     return nearest
 
 
-def are_at_least(words: Array, least: Array) -> Array:
-    """Compares rows of two int64 words with one amount's."""
-    low, high = words[:, 0].view(np.uint64), words[:, 1]
-    return (high > least[1]) | ((high == least[1]) & (low >= least.view(np.uint64)[0]))
+def double(low: int, high: int) -> float:
+    """Returns the double nearest to one amount."""
+    return (high << 64 | low % 2**64) / 10**_PLACES
+
+
+@inlined
+def is_at_least(low: int, high: int, least: Array) -> bool:
+    """Compares two amounts, whose words are int64."""
+    return bool(high > least[1] or (high == least[1] and np.uint64(low) >= np.uint64(least[0])))
 
 
 @inlined

@@ -7,6 +7,7 @@ Between the readers and a run, and in saved state, events are a table with these
     chosen      whether it passes --where, if there is one
     amount N    its amount for the Nth total, counted from 0
     event       its --event-id or its place, if either is read
+    key         its key, where keys share a graph
 """
 
 from __future__ import annotations
@@ -33,9 +34,10 @@ class Events(NamedTuple):
     chosen: Array
     sums: Array  # a row for each event, as in amounts.py
     names: pa.Array
+    keys: pa.Array | None = None
 
     @classmethod
-    def in_table(cls, table: pa.Table) -> Events:
+    def in_table(cls, table: pa.Table, has_keys: bool = False) -> Events:
         count, columns = (
             len(table),
             dict(zip(table.column_names, map(plain_array, table.columns), strict=True)),
@@ -47,24 +49,30 @@ class Events(NamedTuple):
             np.array(columns["chosen"]) if "chosen" in columns else np.ones(count, bool),
             event_sums(count, amounts),
             columns["event"].cast(TEXT) if "event" in columns else pa.nulls(count, TEXT),
+            columns["key"].cast(TEXT) if has_keys else None,
         )
 
     @property
     def lengths(self) -> Array:
         return self.starts[1:] - self.starts[:-1]
 
+    def by_id(self, values: Array | None) -> Array | None:
+        """Repeats a value of each event for each of its ids."""
+        return None if values is None else np.repeat(values, self.lengths)
+
     def between(self, start: int, stop: int) -> Events:
         """Returns the events from `start` to before `stop`, which share this batch's memory."""
         starts, rows = self.starts[start : stop + 1], slice(start, stop)
         ids = self.ids[starts.item(0) : starts.item(-1)]
-        return Events(
-            ids, starts - starts[0], self.time[rows], self.chosen[rows], self.sums[rows], self.names[rows]
-        )
+        others = self.time[rows], self.chosen[rows], self.sums[rows], self.names[rows]
+        return Events(ids, starts - starts[0], *others, None if self.keys is None else self.keys[rows])
 
     def take(self, rows: Array) -> Events:
         places, starts = ranges(self.starts[rows], self.lengths[rows])
         others = self.time[rows], self.chosen[rows], self.sums[rows], self.names.take(rows)
-        return Events(self.ids.take(places), starts, *others)
+        return Events(
+            self.ids.take(places), starts, *others, None if self.keys is None else self.keys.take(rows)
+        )
 
     def with_only(self, is_kept: Array) -> Events:
         """Returns the events with only the ids that are marked. Some may then have none."""

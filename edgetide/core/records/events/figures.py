@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.records.events.amounts import doubles
+from edgetide.core.records.events.amounts import double, doubles
 from edgetide.core.runtime.compiled import Array
 
 
@@ -57,6 +57,5 @@ class FigureLayout(NamedTuple):
         values: dict[str, Any] = {"counts": dict(zip(self.kinds, row[1:], strict=False))}
         values["events"] = row[self.first_sum] if self.has_events else None
         if self.sums:
-            words = np.array(row[self.first_sum + 1 :], np.int64).reshape(-1, 2)
-            values["totals"] = dict(zip(self.sums, doubles(words).tolist(), strict=True))
+            values["totals"] = {field: double(*row[self.total_columns(field)]) for field in self.sums}
         return values

@@ -1,91 +1,246 @@
 """Intersects the previous evaluation's components with the current ones, at a cost that follows the change.
 
 If an old and a new component overlap and differ, the overlap holds an end of an added or removed edge. So
-the touched vertices reveal every overlap that matters. An old and a new component that are each the other's
-largest partner are not enumerated; of any other two, the smaller is. The size of the partners' overlap then
-follows by subtraction from the old one's size, so a giant component is never traversed.
+listing the touched vertices reveals every overlap that matters. An old and a new component that are each the
+other's largest partner are not listed further; of any other two, the smaller is. The size of the partners'
+overlap then follows by subtraction from the old one's size, so a giant component is never traversed.
+
+An added vertex is in an overlap with no old component, and a removed one in an overlap with no new one.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-import pyarrow.compute as pc
 
-from edgetide.core.algorithms.groups import Numbering, maxima
-from edgetide.core.algorithms.slot_set import SlotSet
-from edgetide.core.graphs.named_graph import NamedGraph
+from edgetide.core.ids.id_order import RANKED
 from edgetide.core.rules.tracking.member_lists import MemberLists
-from edgetide.core.runtime.compiled import Array
+from edgetide.core.runtime.compiled import (
+    AHEAD,
+    Array,
+    grown,
+    inlined,
+    kernel,
+    mix,
+    prefetch,
+    signed,
+    unsigned,
+)
+
+NONE = -1
 
 
-class Overlaps:
-    """The intersections of old and new components. `source` and `target` number those two from 0.
+def _words(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int32) for name in names])
 
-    Arrays have an item for each overlap, but `slots` and `overlap_of` have one for each listed vertex. Added
-    vertices overlap the old component 0, and removed ones a new component of size 0. An overlap is listed
-    in full unless it is larger than every other in both of its components.
+
+_COUNTS = _words("listed", "overlaps", "touched", "targets", "moves", "created", "mask")
+# `count` vertices are listed, from `last_row` back, and `rest` are not. `smallest` is a slot, once known.
+_OVERLAP = _words(
+    "number", "label", "new_number", "source", "target", "count", "rest", "last_row", "smallest"
+)
+# A new component. `sample` is one of its slots, and `partner`, `keeper` and `origin` are overlaps.
+_TARGET = _words("label", "sample", "size", "listed", "partner", "rival", "keeper", "origin", "number")
+TOUCHED = _words(
+    *("number", "size_before", "listed", "partner", "rival"),
+    *("heir", "origin", "first_move", "moves", "is_ring", "was_ring", "growth"),
+)
+"""An old component, or one that has just been created. After an update, `heir` numbers the one that has
+most of its old members, `origin` the one that gave it most, and `moves` counts the members that left."""
+
+
+class Overlaps(NamedTuple):
+    """The working arrays of one update."""
+
+    counts: Array
+    tables: Array  # two hash tables, of overlaps and of targets, whose items are an index + 1
+    overlaps: Array
+    touched: Array
+    targets: Array
+    ranked: Array
+    rows: Array  # for each listed vertex: its slot, and the row before it in its overlap
+    moves: Array  # three rows: the slots that move, by their old component, and the old and the new numbers
+
+    @classmethod
+    def of(cls, vertices: int) -> Overlaps:
+        """Returns arrays for so many touched vertices. The pages that are not used take no memory."""
+        return cls(
+            np.zeros(1, _COUNTS),
+            np.empty((2, 2 << vertices.bit_length()), np.int32),
+            np.empty(vertices, _OVERLAP),
+            np.empty(2 * vertices, TOUCHED),
+            np.empty(vertices, _TARGET),
+            np.empty(vertices, RANKED),
+            np.empty((vertices, 2), np.int32),
+            np.empty((3, vertices), np.int32),
+        )
+
+    def with_rows(self, count: int) -> Overlaps:
+        if count <= len(self.rows):
+            return self
+        rows = grown(self.rows, count)
+        return self._replace(rows=rows, moves=np.empty((3, len(rows)), np.int32))
+
+
+@kernel
+def list_vertices(lists: MemberLists, work: Overlaps, slots: Array, labels: Array, is_first: bool) -> int:
+    """Adds distinct vertices to their overlaps, and returns the number of new components.
+
+    It overwrites `slots` and `labels`.
     """
-
-    def __init__(self, graph: NamedGraph, lists: MemberLists, listed: SlotSet) -> None:
-        """`listed` holds the touched vertices at first, and gains each vertex that is enumerated."""
-        self._graph, self._lists, self._listed = graph, lists, listed
-        self._numbering = Numbering(self._codes(listed.items))
-        codes, self.overlap_of = self._numbering.distinct, self._numbering.numbers
-        sample = np.empty(len(codes), np.int32)
-        sample[self.overlap_of] = listed.items
-        current = graph.component_members()
-        self.old = codes >> 32
-        self.source, self.target = Numbering(self.old).numbers, Numbering(codes & 0xFFFFFFFF).numbers
-        self.old_size, self.new_size = lists.sizes(self.old), current.sizes(sample)
-        self.is_shared = (self.old > 0) & (self.new_size > 0)
-
-        serial = np.arange(len(codes))
-        partners = maxima(self.source, self.is_shared, self.new_size.astype(np.int64) << 32 | serial)
-        partners &= maxima(self.target, self.is_shared, self.old_size.astype(np.int64) << 32 | serial)
-        others, old_is_smaller = self.is_shared & ~partners, self.old_size <= self.new_size
-        slots = lists.members(self.old[_one_per_group(self.source, others & old_is_smaller)])
-        if len(walked := _one_per_group(self.target, others & ~old_is_smaller)):
-            slots = np.concatenate([slots, current.members(sample[walked])])
-        self._enumerate(slots)
-
-        self.count = np.bincount(self.overlap_of, minlength=len(codes))
-        rest = np.where(partners, self.old_size - np.bincount(self.source, self.count)[self.source], 0)
-        self.count += rest.astype(np.int64)
-        score = 2 * self.count + (rest == 0)
-        is_largest = maxima(self.source, self.is_shared, score)
-        is_largest &= maxima(self.target, self.is_shared, score)
-        self._enumerate(lists.members(self.old[(rest > 0) & ~is_largest]))
-
-    @property
-    def slots(self) -> Array:
-        return self._listed.items
-
-    def largest(self, groups: Array, candidates: Array) -> Array:
-        """Marks the largest candidate overlap of each group. The smallest vertex id breaks a tie."""
-        largest = maxima(groups, candidates, self.count)
-        tied = largest & (np.bincount(groups, largest)[groups] > 1)
-        if not tied.any():
-            return largest
-        return largest & ~tied | maxima(groups, tied, -self.smallest_id_ranks(tied))
-
-    def smallest_id_ranks(self, chosen: Array) -> Array:
-        """Returns, for each chosen overlap, the rank of its smallest id among the ids of all chosen ones."""
-        rows = np.flatnonzero(chosen[self.overlap_of])
-        order = pc.sort_indices(self._graph.ids.names(self.slots[rows])).to_numpy()
-        ranks = np.full(len(chosen), len(rows))
-        np.minimum.at(ranks, self.overlap_of[rows[order]], np.arange(len(rows)))
-        return ranks
-
-    def _codes(self, slots: Array) -> Array:
-        return self._lists.numbers(slots).astype(np.int64) << 32 | self._graph.engine.labels(slots) + 1
-
-    def _enumerate(self, slots: Array) -> None:
-        if len(slots) and len(more := self._listed.add(slots, self._graph.ids.slots)):
-            self.overlap_of = np.concatenate([self.overlap_of, self._numbering.find(self._codes(more))])
+    count = 0
+    for i in range(len(slots)):
+        prefetch(lists.owners, slots[unsigned(min(i + AHEAD, len(slots) - 1))] + 1)
+        slots[unsigned(count)], labels[unsigned(count)] = slots[i], max(labels[i], NONE)
+        count += (lists.owners[unsigned(slots[i] + 1)] > 0) | (labels[i] >= 0)
+    slots, labels = slots[:count], labels[:count]
+    counts, overlaps, table = work.counts[0], work.overlaps, work.tables[0]
+    if is_first:
+        counts.listed = counts.overlaps = counts.touched = counts.targets = 0
+        counts.mask = 1
+        while counts.mask < 2 * len(slots):
+            counts.mask = 2 * counts.mask + 1
+        for at in range(counts.mask + 1):
+            table[at] = work.tables[1, at] = 0
+    for i in range(len(slots)):
+        _prefetch_overlap(lists, work, slots, labels, i)
+        number, label = lists.owners[unsigned(slots[i] + 1)], labels[i]
+        at = _home(work, number, label)
+        while table[at] and (
+            overlaps[table[at] - 1].number != number or overlaps[table[at] - 1].label != label
+        ):
+            at = (at + 1) & counts.mask
+        if not table[at]:
+            if not is_first:
+                raise AssertionError("a component has changed, but none of its vertices was touched")
+            overlap = overlaps[counts.overlaps]
+            overlap.number, overlap.label, overlap.count = number, label, 0
+            overlap.last_row = overlap.smallest = NONE
+            overlap.source = _source(lists, work, number) if number else NONE
+            overlap.target = _target(work, label, slots[i]) if label != NONE else NONE
+            counts.overlaps = table[at] = counts.overlaps + 1
+        overlap = overlaps[table[at] - 1]
+        work.rows[counts.listed, 0], work.rows[counts.listed, 1] = slots[i], overlap.last_row
+        overlap.last_row = counts.listed
+        overlap.count += 1
+        counts.listed += 1
+    return counts.targets
 
 
-def _one_per_group(groups: Array, chosen: Array) -> Array:
-    """Returns the index of one chosen item from each group that has any."""
-    items = np.full(len(groups), -1)
-    items[groups[chosen]] = np.flatnonzero(chosen)
-    return items[items >= 0]
+@inlined
+def _home(work: Overlaps, number: int, label: int) -> int:
+    return unsigned(mix(signed(number) << 32 | label + 1) & work.counts[0].mask)
+
+
+@inlined
+def _prefetch_overlap(lists: MemberLists, work: Overlaps, slots: Array, labels: Array, i: int) -> None:
+    """Starts each of the three reads that lead to an overlap, for vertices at three distances ahead."""
+    if i + AHEAD < len(slots):
+        far, near = unsigned(i + AHEAD // 2), unsigned(i + AHEAD // 4)
+        prefetch(lists.owners, slots[unsigned(i + AHEAD)] + 1)
+        number = lists.owners[unsigned(slots[far] + 1)]
+        prefetch(lists.components, number)
+        prefetch(work.tables, _home(work, number, labels[far]))
+        prefetch(work.tables, work.tables.shape[1] + (mix(labels[far]) & work.counts[0].mask))
+        home = _home(work, lists.owners[unsigned(slots[near] + 1)], labels[near])
+        prefetch(work.overlaps, work.tables[0, home] - 1)
+
+
+@inlined
+def touch(lists: MemberLists, work: Overlaps, number: int) -> int:
+    counts, component = work.counts[0], lists.components[number]
+    record, component.place = work.touched[counts.touched], counts.touched
+    record.number, record.size_before, record.moves, record.origin = number, component.size, 0, 0
+    counts.touched += 1
+    return component.place
+
+
+@inlined
+def _source(lists: MemberLists, work: Overlaps, number: int) -> int:
+    place = lists.components[number].place
+    if place < work.counts[0].touched and work.touched[place].number == number:
+        return place
+    return touch(lists, work, number)
+
+
+@inlined
+def _target(work: Overlaps, label: int, slot: int) -> int:
+    counts, table = work.counts[0], work.tables[1]
+    at = mix(label) & counts.mask
+    while table[at] and work.targets[table[at] - 1].label != label:
+        at = (at + 1) & counts.mask
+    if not table[at]:
+        target = work.targets[counts.targets]
+        target.label, target.sample, target.size = label, slot, 0
+        counts.targets = table[at] = counts.targets + 1
+    return table[at] - 1
+
+
+@inlined
+def is_shared(overlap: np.record) -> bool:
+    return overlap.source != NONE and overlap.target != NONE
+
+
+@kernel
+def find_unlisted(work: Overlaps, numbers: Array, samples: Array) -> tuple[int, int]:
+    """Finds the old components, and a slot of each new one, that are yet to be listed. Returns how many.
+
+    A target's `size` must be set, unless all its vertices are listed. When there are none, each overlap is
+    listed in full, unless it is larger than every other in both of its components.
+    """
+    counts, sources, targets = work.counts[0], work.touched, work.targets
+    _find_partners(work)
+    old = new = 0
+    for i in range(counts.overlaps):
+        overlap = work.overlaps[i]
+        if not is_shared(overlap):
+            continue
+        source, target = sources[overlap.source], targets[overlap.target]
+        if source.partner == i and target.partner == i:
+            overlap.rest = source.size_before - source.listed
+            continue
+        source.rival, target.rival = max(source.rival, overlap.count), max(target.rival, overlap.count)
+        if source.listed == source.size_before or target.listed == target.size:
+            continue
+        if source.size_before <= target.size:
+            numbers[old], source.listed = source.number, source.size_before
+            old += 1
+        else:
+            samples[new], target.listed = target.sample, target.size
+            new += 1
+    for i in range(0 if old or new else counts.overlaps):
+        overlap = work.overlaps[i]
+        if overlap.rest:
+            rival = max(sources[overlap.source].rival, targets[overlap.target].rival)
+            if overlap.count + overlap.rest <= rival:
+                numbers[old] = overlap.number
+                old += 1
+    return old, new
+
+
+@inlined
+def _find_partners(work: Overlaps) -> None:
+    """Counts each component's listed vertices, and finds its overlap with the other side's largest."""
+    counts, overlaps, sources, targets = work.counts[0], work.overlaps, work.touched, work.targets
+    for i in range(counts.touched):
+        sources[i].listed, sources[i].rival, sources[i].partner = 0, 0, NONE
+    for i in range(counts.targets):
+        targets[i].listed, targets[i].rival, targets[i].partner = 0, 0, NONE
+    for i in range(counts.overlaps):
+        overlap = overlaps[i]
+        overlap.rest = 0
+        if overlap.source != NONE:
+            sources[overlap.source].listed += overlap.count
+        if overlap.target != NONE:
+            target = targets[overlap.target]
+            target.listed += overlap.count
+            target.size = max(target.size, target.listed)
+    for i in range(counts.overlaps):
+        if is_shared(overlaps[i]):
+            source, target = sources[overlaps[i].source], targets[overlaps[i].target]
+            if source.partner == NONE or target.size > targets[overlaps[source.partner].target].size:
+                source.partner = i
+            best = sources[overlaps[target.partner].source].size_before if target.partner != NONE else 0
+            if source.size_before > best:
+                target.partner = i

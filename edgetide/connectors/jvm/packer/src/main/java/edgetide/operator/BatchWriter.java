@@ -28,7 +28,8 @@ import org.apache.arrow.vector.types.pojo.FieldType;
  * Writes edges as one Arrow IPC stream for connectors/flink/packed_batch.py. The columns are Edge's fields.
  *
  * <p>`src` and `dst` are integers if every edge has numbers for ids, and text otherwise. A row that is not set is null.
- * The columns of events, and `row`, are there only if some record has a value for them.
+ * The columns of events, and `row`, are there only if some record has a value for them, and `key` only in
+ * the batch of a bucket.
  */
 public final class BatchWriter {
     private static final int METADATA_BYTES = 2048;
@@ -42,7 +43,7 @@ public final class BatchWriter {
         this.memory = memory;
     }
 
-    public static byte[] write(List<Edge> edges, BufferAllocator memory) throws IOException {
+    public static byte[] write(List<Edge> edges, boolean withKeys, BufferAllocator memory) throws IOException {
         BatchWriter batch = new BatchWriter(edges, memory);
         try {
             if (edges.stream().anyMatch(edge -> edge.reason == null && !edge.hasNumbers())) {
@@ -52,6 +53,9 @@ public final class BatchWriter {
             }
             batch.addDetails();
             batch.addEventFields();
+            if (withKeys) {
+                batch.addText("key", edge -> edge.key);
+            }
             return batch.toStream();
         } finally {
             batch.columns.forEach(FieldVector::close);

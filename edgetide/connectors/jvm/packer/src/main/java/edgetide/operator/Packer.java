@@ -1,8 +1,6 @@
 package edgetide.operator;
 
 import edgetide.decode.Edge;
-import java.net.URLEncoder;
-import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -20,7 +18,7 @@ import org.apache.flink.streaming.runtime.watermarkstatus.WatermarkStatus;
 import org.apache.flink.types.Row;
 
 /**
- * Buffers records and emits one Arrow batch per key, as Row(key, bytes), so that Python never sees a single edge.
+ * Buffers records and emits one Arrow batch per Flink key, as Row(key, bytes), so that Python sees no single edge.
  *
  * <p>It has no state: it flushes before it forwards any checkpoint barrier, watermark or change of idleness.
  *
@@ -32,7 +30,12 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     private static final int MAX_RECORDS = 1 << 14, MAX_BYTES = 1 << 22, TICK_MS = 50;
     private static final int RECORDS_PER_KEY = 64, BYTES_PER_KEY = 1 << 11, MAX_KEYS = 1 << 14;
     private static final int WAIT_MS_PER_KEY = 1, MAX_WAIT_MS = 5000;
+    /** A bucket is given the room of so many keys. */
+    private static final int KEYS_PER_BUCKET = 32;
 
+    private final String bucketsOf;
+
+    private transient Buckets buckets;
     private transient BufferAllocator memory;
     private transient Map<String, List<Edge>> buffered;
     private transient int records;
@@ -40,9 +43,15 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
     private transient long bufferedSince;
     private transient Watermark pendingWatermark;
 
-    public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges) {
+    Packer(String bucketsOf) {
+        this.bucketsOf = bucketsOf;
+    }
+
+    /** `bucketsOf` is the uid of the resume check that says whether keys share buckets, or null if they never do. */
+    public static SingleOutputStreamOperator<Row> pack(DataStream<Edge> edges, String bucketsOf) {
         var batch = Types.ROW(Types.STRING, Types.PRIMITIVE_ARRAY(Types.BYTE));
-        return edges.transform("Edgetide packer", batch, new Packer()).setParallelism(edges.getParallelism());
+        var packer = new Packer(bucketsOf);
+        return edges.transform("Edgetide packer", batch, packer).setParallelism(edges.getParallelism());
     }
 
     @Override
@@ -58,9 +67,13 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
         if (records == 0) {
             bufferedSince = System.nanoTime();
         }
-        buffered.computeIfAbsent(edge.key, key -> new ArrayList<>()).add(edge);
+        if (buckets == null) {
+            var job = getRuntimeContext().getGlobalAggregateManager();
+            buckets = bucketsOf == null ? new Buckets(0) : Buckets.await(job, bucketsOf);
+        }
+        buffered.computeIfAbsent(buckets.flinkKey(edge.key), key -> new ArrayList<>()).add(edge);
         bytes += edge.size();
-        int keys = Math.min(buffered.size(), MAX_KEYS);
+        int keys = Math.min(buffered.size() * (buckets.areShared() ? KEYS_PER_BUCKET : 1), MAX_KEYS);
         if (++records >= Math.max(MAX_RECORDS, RECORDS_PER_KEY * keys) || bytes >= MAX_BYTES + BYTES_PER_KEY * keys) {
             flush();
         }
@@ -108,9 +121,9 @@ public final class Packer extends AbstractStreamOperator<Row> implements OneInpu
 
     private void flush() throws Exception {
         for (Map.Entry<String, List<Edge>> entry : buffered.entrySet()) {
-            // Percent-encoded, since only ASCII crosses into an embedded Python unharmed. No key is empty.
-            String key = entry.getKey() == null ? "" : URLEncoder.encode(entry.getKey(), StandardCharsets.UTF_8);
-            output.collect(new StreamRecord<>(Row.of(key, BatchWriter.write(entry.getValue(), memory))));
+            boolean isBucket = buckets.areShared() && !entry.getKey().isEmpty();
+            byte[] batch = BatchWriter.write(entry.getValue(), isBucket, memory);
+            output.collect(new StreamRecord<>(Row.of(entry.getKey(), batch)));
         }
         buffered.clear();
         records = 0;

@@ -32,24 +32,31 @@ import org.apache.flink.types.Row;
  *
  * <p>With --reset-watermark it lowers a saved watermark that is in the future. Every later start is told of that,
  * since each key is rewound only when it is next used.
+ *
+ * <p>It also saves the number of {@link Buckets}. State that was saved with none goes on with none.
  */
 public final class ResumeCheck extends AbstractStreamOperator<Row> implements OneInputStreamOperator<Row, Row> {
     private static final long serialVersionUID = 1;
     private final String settings;
     private final List<FutureLimit> limits;
+    private final String bucketsOf;
 
     private transient BroadcastState<String, String> saved;
     private transient String savedSettings;
     private transient long lastWatermark;
     private transient boolean wasDrained;
 
-    ResumeCheck(String settings, List<FutureLimit> limits) {
+    ResumeCheck(String settings, List<FutureLimit> limits, String bucketsOf) {
         this.settings = settings;
         this.limits = limits;
+        this.bucketsOf = bucketsOf;
     }
 
-    /** Keys the batches, and passes them through this operator. `settings` is JSON, which the next start gets back. */
-    public static KeyedStream<Row, Row> keyed(DataStream<Row> batches, String settings, String uid) {
+    /**
+     * Keys the batches, and passes them through this operator. `settings` is JSON, which the next start gets back.
+     * `bucketsOf` is what the packers were given.
+     */
+    public static KeyedStream<Row, Row> keyed(DataStream<Row> batches, String settings, String uid, String bucketsOf) {
         KeySelector<Row, Row> selector = new ByKey();
         var keyType = Types.ROW(Types.STRING);
         var exchange = (PartitionTransformation<Row>) batches.keyBy(selector, keyType).getTransformation();
@@ -57,7 +64,7 @@ public final class ResumeCheck extends AbstractStreamOperator<Row> implements On
         exchange.getPartitioner().disableUnalignedCheckpoints();
         // Partitioned but not keyed, or each subtask would open a keyed backend for nothing.
         var partitioned = new DataStream<>(batches.getExecutionEnvironment(), exchange);
-        var check = new ResumeCheck(settings, FutureLimit.upstreamOf(exchange));
+        var check = new ResumeCheck(settings, FutureLimit.upstreamOf(exchange), bucketsOf);
         var passed = partitioned.transform("Edgetide gate", batches.getType(), check).uid(uid);
         return DataStreamUtils.reinterpretAsKeyedStream(passed, selector, keyType);
     }
@@ -89,7 +96,18 @@ public final class ResumeCheck extends AbstractStreamOperator<Row> implements On
         long checkpoint = context.getRestoredCheckpointId().orElse(0);
         savedSettings = "{\"checkpoint\": " + checkpoint + ", \"settings\": " + saved.get("settings")
                 + (saved.contains("was_reset") ? ", \"was_reset\": true}" : "}");
+        if (bucketsOf != null) {
+            announceBuckets();
+        }
         saved.put("settings", settings);
+    }
+
+    private void announceBuckets() throws Exception {
+        if (!saved.contains("settings")) {
+            saved.put("buckets", "" + getRuntimeContext().getTaskInfo().getMaxNumberOfParallelSubtasks());
+        }
+        int count = saved.contains("buckets") ? Integer.parseInt(saved.get("buckets")) : 0;
+        Buckets.announce(getRuntimeContext().getGlobalAggregateManager(), bucketsOf, count);
     }
 
     @Override

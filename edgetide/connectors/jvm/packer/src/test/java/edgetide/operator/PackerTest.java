@@ -28,7 +28,7 @@ class PackerTest {
 
     @BeforeEach
     void open() throws Exception {
-        harness = new OneInputStreamOperatorTestHarness<>(new Packer());
+        harness = new OneInputStreamOperatorTestHarness<>(new Packer(null));
         harness.open();
     }
 

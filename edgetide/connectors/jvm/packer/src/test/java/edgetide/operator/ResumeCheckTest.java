@@ -22,7 +22,7 @@ class ResumeCheckTest {
 
     /** Resumes, takes a watermark, and saves. Returns the first watermark, and whether Python is told of a reset. */
     private List<Object> run(Long resetTo, long watermark) throws Exception {
-        var check = new ResumeCheck("{}", List.of(new FutureLimit("t", 3_600_000L, resetTo)));
+        var check = new ResumeCheck("{}", List.of(new FutureLimit("t", 3_600_000L, resetTo)), null);
         try (var harness = new OneInputStreamOperatorTestHarness<Row, Row>(check)) {
             if (saved != null) {
                 harness.initializeState(saved);
@@ -54,7 +54,7 @@ class ResumeCheckTest {
         var env = new StreamExecutionEnvironment();
         env.enableCheckpointing(1000).getCheckpointConfig().enableUnalignedCheckpoints();
         var batches = env.fromData(List.of(Row.of("key")), Types.ROW(Types.STRING));
-        ResumeCheck.keyed(batches, "{}", "gate");
+        ResumeCheck.keyed(batches, "{}", "gate", null);
         StreamNode gate = env.getStreamGraph().getStreamNodes().stream()
                 .filter(node -> "gate".equals(node.getTransformationUID()))
                 .findFirst()

@@ -1,0 +1,188 @@
+"""The compiled loop over small windows. It labels each one afresh, and calls the ring rule's kernels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from edgetide.core.algorithms.union_find import LINK, find, insert_edges
+from edgetide.core.graphs.member_edges import mark_members, scan_edges
+from edgetide.core.ids.id_order import OFFER_ROWS, RANKED, sort_smallest
+from edgetide.core.ids.id_text import StoredIds
+from edgetide.core.rules.alerts.evaluation import WIDTH
+from edgetide.core.rules.rings.cases import (
+    EDGES_PER_MEMBER,
+    Cases,
+    describe_changes,
+    find_changes,
+    list_members,
+    take_edges,
+)
+from edgetide.core.rules.tracking.inheritance import inherit
+from edgetide.core.rules.tracking.member_lists import MemberLists
+from edgetide.core.rules.tracking.overlaps import Overlaps, find_unlisted, list_vertices
+from edgetide.core.runtime.compiled import Array, inlined, kernel, signed
+
+_ROWS = 20_000  # of each output, beyond those that one window may need
+# For a literal, Numba would compile each kernel that takes it once more.
+_YES, _NO = cast(bool, np.True_), cast(bool, np.False_)
+_COUNTS = np.dtype([(name, np.int64) for name in ("windows", "alerts", "members", "ends", "omitted")])
+
+
+class Windows(NamedTuple):
+    """Edges in order of time, of which no window has more than `most`."""
+
+    src: Array
+    dst: Array
+    time: Array
+    length: int
+    slide: int
+    most: int
+
+
+class Rings(NamedTuple):
+    """The state of the rule for rings. A `min_size` of 0 turns it off."""
+
+    lists: MemberLists
+    cases: Cases
+    ids: StoredIds
+    min_size: int
+    evidence: bool
+
+
+class Scratch(NamedTuple):
+    """Working arrays. Those by slot are zero between windows."""
+
+    cells: Array
+    places: Array
+    marks: Array
+    present: Array  # the vertices of this window
+    links: Array
+    listed: Array  # those, then the ones that have just left; and their labels
+    work: Overlaps
+    ranked: Array
+    found: Array
+    codes: Array
+
+    @classmethod
+    def of(cls, slots: int, most: int) -> Scratch:
+        return cls(
+            *(np.zeros(slots, np.int32), np.zeros(slots, np.int32), np.zeros(slots // 32 + 1, np.uint32)),
+            *(np.empty(2 * most + 1, np.uint32), np.empty(most, LINK), np.empty((3, 4 * most), np.int32)),
+            *(Overlaps.of(4 * most), np.empty(2 * most + OFFER_ROWS, RANKED)),
+            *(np.empty((3, 4 * most), np.int32), np.empty(most, np.int64)),
+        )
+
+
+class Output(NamedTuple):
+    """Rows of `summaries`, and the facts of alerts with the slots of their members and edges."""
+
+    counts: Array  # `omitted` counts edges
+    summaries: Array
+    facts: Array
+    members: Array
+    ends: Array
+
+    @classmethod
+    def of(cls, most: int) -> Output:
+        tables = np.empty((_ROWS, 6), np.int64), np.empty((_ROWS + 2 * most, WIDTH), np.int64)
+        return cls(np.zeros(1, _COUNTS), *tables, *np.empty((2, 16 * _ROWS + 4 * most), np.int32))
+
+
+@kernel
+def close_windows(
+    windows: Windows,
+    index: int,
+    stop: int,
+    had_edges: bool,
+    before: Array,
+    rings: Rings,
+    scratch: Scratch,
+    out: Output,
+) -> tuple[int, bool]:
+    """Closes the windows from `index` to before `stop`, or until `out` is full. Returns the position after.
+
+    `before` has the vertices of the window before, if the rule is on.
+    """
+    time, counts, earlier = windows.time, out.counts[0], len(before)
+    for i in range(earlier):
+        scratch.listed[2, i] = before[i]
+    low = high = np.searchsorted(time, index * windows.slide)
+    while (
+        index < stop and max(counts.windows, counts.alerts, counts.members // 16, counts.ends // 16) < _ROWS
+    ):
+        start = index * windows.slide
+        end = start + windows.length
+        while low < len(time) and time[low] < start:
+            low += 1
+        high = max(high, low)
+        while high < len(time) and time[high] < end:
+            high += 1
+        if low == high and not had_edges:
+            index = stop if low == len(time) else min(stop, (time[low] - windows.length) // windows.slide + 1)
+            continue
+        src, dst = windows.src[low:high], windows.dst[low:high]
+        vertices, links, largest = insert_edges(
+            scratch.cells, scratch.present, signed(0), scratch.links, src, dst
+        )
+        row = out.summaries[counts.windows]
+        row[0], row[1], row[2], row[3], row[4], row[5] = (
+            start,
+            end,
+            vertices,
+            len(src),
+            vertices - links,
+            largest,
+        )
+        if rings.min_size:
+            _track(rings, scratch, vertices, earlier, end)
+            _alert(rings, scratch, src, dst, end, out)
+        for i in range(vertices):
+            scratch.cells[scratch.present[i]], scratch.listed[2, i] = 0, scratch.present[i]
+        counts.windows += 1
+        index, had_edges, earlier = index + 1, len(src) > 0, vertices
+    return index, had_edges
+
+
+@inlined
+def _track(rings: Rings, scratch: Scratch, vertices: int, earlier: int, end: int) -> None:
+    slots, labels, before, count = scratch.listed[0], scratch.listed[1], scratch.listed[2], vertices
+    for i in range(vertices):
+        slots[i], labels[i] = scratch.present[i], find(scratch.cells, scratch.present[i])
+    for i in range(earlier):
+        if not scratch.cells[before[i]]:
+            slots[count], labels[count] = before[i], -1
+            count += 1
+    list_vertices(rings.lists, scratch.work, slots[:count], labels[:count], _YES)
+    find_unlisted(scratch.work, slots, labels)
+    inherit(rings.lists, scratch.work, rings.ids, end, rings.min_size)
+
+
+@inlined
+def _alert(rings: Rings, scratch: Scratch, src: Array, dst: Array, end: int, out: Output) -> None:
+    lists, cases, ids, ranked, counts = rings.lists, rings.cases, rings.ids, scratch.ranked, out.counts[0]
+    touched = scratch.work.touched[: scratch.work.counts[0].touched]
+    facts = out.facts[counts.alerts : counts.alerts + find_changes(lists, ids, cases, touched, ranked)]
+    listed = describe_changes(lists, cases, touched, ranked, end, _YES, facts)
+    counts.alerts += len(facts)
+    if not (len(facts) and rings.evidence):
+        return
+    members = scratch.found[1][
+        : list_members(lists, ids, touched, scratch.work.moves[0], facts, ranked, scratch.found)[0]
+    ]
+    for i in range(listed):
+        out.members[counts.members + i] = scratch.found[0, i]
+    counts.members += listed
+    mark_members(scratch.marks, scratch.places, members, _YES)
+    codes = scratch.codes[: scan_edges(scratch.marks, scratch.places, src, dst, scratch.codes, signed(0))]
+    mark_members(scratch.marks, scratch.places, members, _NO)
+    for i in range(len(codes)):
+        ranked[i].group, ranked[i].word, ranked[i].tie = 0, codes[i], -1
+    sort_smallest(ids, ranked[: len(codes)], len(codes))
+    for i in range(len(codes)):
+        codes[i] = ranked[i].word
+    used, omitted = take_edges(
+        facts, codes, members, EDGES_PER_MEMBER * cases.max_members, out.ends[counts.ends :]
+    )
+    counts.ends, counts.omitted = counts.ends + used, counts.omitted + omitted

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.harness.measuring import PEERS, ROOT, Setting, in_fresh_process
-from benchmarks.harness.pages import Headline, Plot, Table
+from benchmarks.harness.pages import Headline, Omission, Plot, Table
 from benchmarks.harness.plots import draw
 from benchmarks.parts import MAIN, STUDIES, findings, versions
 
@@ -51,9 +51,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             setting = Setting(options.runs, options.data.resolve(), Path(scratch))
             found = in_fresh_process(findings, part, setting)
-        if not found:
-            print(f"Left out: none of its files is in {options.data}.", file=sys.stderr)
-        for finding in found:
+        for finding in found or [Omission(f"none of its files is in {options.data}")]:
+            if isinstance(finding, Omission):
+                print(f"Left out: {finding.reason}.", file=sys.stderr)
             if isinstance(finding, Headline):
                 headlines.add(finding.job, finding.rate, finding.against)
             if isinstance(finding, Table):

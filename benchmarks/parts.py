@@ -7,8 +7,9 @@ from benchmarks.harness.measuring import Setting
 from benchmarks.harness.pages import Finding
 
 MAIN = {
-    "w4": "jobs.events:w4",
     "job": "jobs.whole_job:with_a_rule",
+    "rust": "rust_peers.compare:beside_crates",
+    "w4": "jobs.events:w4",
     "w1": "windows.engines:w1",
     "slides": "windows.engines:slides",
     "real-windows": "windows.engines:real_files",
@@ -21,6 +22,9 @@ MAIN = {
 STUDIES = {
     "growth": "growth:growth",
     "rules": "windows.rules:costs",
+    "tiny-windows": "jobs.small_graphs:tiny_windows",
+    "file-keys": "jobs.small_graphs:many_keys",
+    "w4-tenfold": "jobs.events:tenfold",
     "febrl": "jobs.events:febrl",
     "csv": "jobs.commands:csv_file",
     "latency": "jobs.latency:alerts",
@@ -30,6 +34,8 @@ STUDIES = {
     "landscape": "dynamic.landscape:workers_and_queries",
     "failures": "dynamic.sketch_failures:failures",
     "plan": "memory:plan",
+    "submitted": "jobs.submitted:beside_embedded",
+    "cluster-keys": "jobs.on_cluster:many_keys",
     "cluster": "jobs.on_cluster:jobs",
 }
 

@@ -115,12 +115,6 @@ def w2(setting: Setting) -> Iterator[Finding]:
             table.add(title, *cells(name, found))
         if title in ("W2", "Path", "Roads"):
             plot.groups[title] = millions(found)
-        if title == "W2":
-            rate = found["`dnd`"].rate
-            against = f"{rate / found['NetworKit'].rate:,.0f} times NetworKit, driven from Python"
-            yield Headline(
-                "Inserts, deletes and queries on a sparse graph", f"{figure(rate / 1e6)} M updates/s", against
-            )
     yield from (table, plot)
 
 
@@ -137,7 +131,7 @@ def w3(setting: Setting) -> Iterator[Finding]:
         table.add(*cells(name, found))
     yield from (table, Plot("w3", "million updates a second", {"W3": millions(found)}))
     for name, job in (
-        ("`cupcake`", "The same on a dense graph, in CUPCaKE's sketches"),
+        ("`cupcake`", "Inserts, deletes and queries on a dense graph, in CUPCaKE's sketches"),
         ("`landscape`, no queries", "Inserts and deletes alone on that graph, in Landscape's sketches"),
     ):
         rate = found[name].rate

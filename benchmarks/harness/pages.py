@@ -50,4 +50,11 @@ class Headline:
     against: str
 
 
-Finding = Table | Plot | Headline
+@dataclass
+class Omission:
+    """Why a part could not run."""
+
+    reason: str
+
+
+Finding = Table | Plot | Headline | Omission

@@ -6,12 +6,15 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import psutil
 
 from benchmarks.harness.measuring import ROOT, require
+
+Sampler = Callable[[list[psutil.Process]], object]
 
 
 class Finished(NamedTuple):
@@ -20,13 +23,15 @@ class Finished(NamedTuple):
     output: bytes
 
 
-def run_python(*arguments: object) -> Finished:
+def run_python(*arguments: object, on_sample: Sampler = len) -> Finished:
+    """`on_sample` is given the process and its descendants twice a second."""
     sizes, ended = [0], threading.Event()
 
     def watch() -> None:
         while not ended.wait(0.5):
             with suppress(psutil.Error):  # one of them has just ended
-                sizes.append(sum(each.memory_info().rss for each in (child, *child.children(recursive=True))))
+                on_sample(processes := [child, *child.children(recursive=True)])
+                sizes.append(sum(each.memory_info().rss for each in processes))
 
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
@@ -42,5 +47,5 @@ def run_python(*arguments: object) -> Finished:
     return Finished(seconds, max(*sizes, 1024 * usage.ru_maxrss) / 1e6, output)
 
 
-def run_edgetide(*arguments: object) -> Finished:
-    return run_python("-m", "edgetide", *arguments)
+def run_edgetide(*arguments: object, on_sample: Sampler = len) -> Finished:
+    return run_python("-m", "edgetide", *arguments, on_sample=on_sample)

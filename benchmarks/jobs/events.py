@@ -147,7 +147,7 @@ def compare(path: Path, runs: int) -> Iterator[Finding]:
     yield Headline(
         "**A whole job**, from 2 M payments to rings and features each minute, with hubs left out",
         f"{figure(command.rate / 1e3)} K events/s",
-        f"{static.rate / command.rate:.0f} times as long as one static SciPy answer, for 11,520 windows",
+        f"{static.rate / command.rate:.1f} times as long as one static SciPy answer, for 11,520 windows",
     )
     yield table
     hits, planted, true_rings, rings = in_fresh_process(ring_scores, path)
@@ -163,6 +163,22 @@ def w4(setting: Setting) -> Iterator[Finding]:
     by_command(path)  # compiles whatever is not cached
     in_fresh_process(write_w4, path)
     yield from compare(path, setting.runs)
+
+
+def tenfold(setting: Setting, count: int = 2_000_000) -> Iterator[Finding]:
+    """W4 beside ten times its payments and people in the same week, so each window is ten times as large."""
+    table = Table("w4-tenfold", ["Payments", "Seconds", "Ratio", "In yardsticks", "Peak MB", "Ratio"])
+    in_fresh_process(write_w4, path := setting.scratch / "w4.parquet", 8000)
+    by_command(path)
+    first = None
+    for payments in (count, 10 * count):
+        in_fresh_process(write_w4, path, payments)
+        run, static = by_command(path), in_fresh_process(yardstick, path)
+        in_fresh_process(check_results, path)
+        first, seconds = first or run, float(run.latencies[0])
+        figures = seconds / first.latencies[0], static.rate / run.rate, run.peak, run.peak / first.peak
+        table.add(payments, seconds, *figures)
+    yield table
 
 
 def febrl(setting: Setting) -> Iterator[Finding]:

@@ -5,7 +5,7 @@ the resident memory of the Python workers.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -97,22 +97,17 @@ def endless(bench: Bench, lengths: int = 200, step: int = 10, window: int = 10_0
     return table
 
 
-def keys(bench: Bench, window: int = 1_000_000) -> Table:
+def keys(bench: Bench, window: int = 4_000_000) -> Table:
     """One window of edges, in two slides."""
-    table = Table("keys", ["Keys", "Mode", "K edges/s", "Ratio", "Checkpoint, MB"])
+    table = Table("keys", ["Keys", "K edges/s", "Ratio", "Checkpoint, MB"])
     rng, alone = np.random.default_rng(1), None
-    for count, mode in ((1, "process"), (10_000, "process"), (10_000, "thread")):
-        name, (key, src, dst) = (
-            f"keys-{count}-{mode}",
-            rng.integers(0, [[count], [60], [60]], (3, window + 3)),
-        )
+    for count in (1, 10_000):
+        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, window + 3))
         columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
         columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
         bench.send(name, {n: column[:3] for n, column in columns.items()})
         options = ["--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"]
-        job = bench.submit(
-            "window", name, *options, "--parallelism", 2, "-D", f"python.execution-mode={mode}"
-        )
+        job = bench.submit("window", name, *options, "--parallelism", 2)
         began = time.perf_counter()
         bench.send(name, {n: column[3:] for n, column in columns.items()})
         checkpoint = bench.settled(job, name, window, count)
@@ -120,7 +115,7 @@ def keys(bench: Bench, window: int = 1_000_000) -> Table:
         alone, summaries = alone or rate, bench.summaries(name)
         is_edge = columns["src"] != columns["dst"]
         check_edges(summaries, is_edge[: window // 2].sum() + is_edge[:window].sum())
-        table.add(count, mode, rate / 1000, rate / alone, checkpoint)
+        table.add(count, rate / 1000, rate / alone, checkpoint)
         job.cancel()
     return table
 
@@ -182,8 +177,14 @@ def recovery(bench: Bench) -> Table:
     return table
 
 
-def jobs(setting: Setting) -> Iterator[Finding]:
+def many_keys(setting: Setting) -> Iterator[Finding]:
+    return jobs(setting, [keys])
+
+
+def jobs(
+    setting: Setting, parts: Iterable[Callable[[Bench], Table]] = (endless, skew, recovery)
+) -> Iterator[Finding]:
     with running_broker() as broker, Cluster(setting.scratch / "cluster", quick_start=False) as cluster:
         (setting.scratch / "flags").write_text(f"{10**15}\n")  # so that components are followed
-        for part in (endless, keys, skew, recovery):
+        for part in parts:
             yield part(Bench(broker.servers, cluster, setting.scratch))

@@ -1,4 +1,4 @@
-"""The whole `edgetide window` command on workload W1, with a rule and without, beside SciPy."""
+"""The whole `edgetide window` command on workload W1, with a rule and without, beside its peers."""
 
 import shutil
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ import pyarrow.parquet
 from benchmarks.harness.measuring import Run, Setting, figure, in_fresh_process, in_turns, require
 from benchmarks.harness.pages import Finding, Headline, Table
 from benchmarks.harness.processes import run_edgetide
+from benchmarks.rust_peers.compare import DIFFERENTIAL, TIMED_SLIDES, build, by_differential
 from benchmarks.windows.peers import by_scipy, recompute
 from benchmarks.windows.workloads import Log, w1_log
 
@@ -50,7 +51,13 @@ def by_recomputing(log: Log, sample: np.ndarray) -> Run:
     return Run(log.edges / seconds, np.array([seconds]), run.peak, (summaries, 0))
 
 
-def compare(log: Log, path: Path, runs: int) -> Iterator[Finding]:
+def by_dataflow(log: Log) -> Run:
+    """Times a few slides of a full window, and charges that rate for every edge."""
+    run = by_differential(log, TIMED_SLIDES[20])
+    return run._replace(answers=({end: summary for end, (summary, _) in run.answers.items()}, 0))
+
+
+def compare(log: Log, path: Path, runs: int, has_crates: bool = False) -> Iterator[Finding]:
     ends = window_ends(log)
     sample = ends[np.linspace(0, len(ends) - 1, SAMPLED_WINDOWS * runs).astype(int)]
     cases = {
@@ -58,6 +65,8 @@ def compare(log: Log, path: Path, runs: int) -> Iterator[Finding]:
         "`edgetide window`, no rule": lambda _: by_command(log, path, ""),
         "SciPy, labelling alone": lambda number: in_fresh_process(by_recomputing, log, sample[number::runs]),
     }
+    if has_crates:
+        cases[dataflow := f"{DIFFERENTIAL}, labelling alone"] = lambda _: in_fresh_process(by_dataflow, log)
     found = in_turns(runs, cases)
     (summaries, alerts), scipy = found[ruled][0].answers, found["SciPy, labelling alone"]
     require(alerts > 0, "the rule gave no alert")
@@ -65,11 +74,16 @@ def compare(log: Log, path: Path, runs: int) -> Iterator[Finding]:
     for name, repeats in found.items():
         require(all(run.answers[0].items() <= summaries.items() for run in repeats), f"{name} disagrees")
         figures = log.edges / repeats.rate, repeats.rates(1e6), repeats.rate / scipy.rate
-        table.add(name, *figures, repeats[0].answers[1], repeats.peak)
+        table.add(name, *figures, repeats[0].answers[1], "" if np.isnan(repeats.peak) else repeats.peak)
+    against = f"{found[ruled].rate / scipy.rate:.1f} times SciPy only labelling each window"
+    if has_crates:
+        against = (
+            f"{found[ruled].rate / found[dataflow].rate:.0f} times the crate {DIFFERENTIAL}, and {against}"
+        )
     yield Headline(
         f"**A whole job**, from a file of {log.edges / 1e6:g} M edges to {alerts:,} alerts of `{RULE}`",
         f"{figure(found[ruled].rate / 1e6)} M edges/s",
-        f"{found[ruled].rate / scipy.rate:.1f} times SciPy only labelling each window",
+        against,
     )
     yield table
 
@@ -80,4 +94,4 @@ def with_a_rule(setting: Setting) -> Iterator[Finding]:
     write_parquet(small := Log.saved(setting.scratch / "small.npy", ends, np.arange(9000), 3000, 150), path)
     by_command(small, path, RULE)  # compiles whatever is not cached
     in_fresh_process(write_parquet, log := in_fresh_process(w1_log, "uniform", setting.scratch), path)
-    yield from compare(log, path, setting.runs)
+    yield from compare(log, path, setting.runs, build())

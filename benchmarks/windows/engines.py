@@ -105,11 +105,12 @@ def w1(setting: Setting) -> Iterator[Finding]:
             latencies = runs.percentile(50), runs.percentile(99)
             table.add(shape, name, runs.rates(1e6), ratios[name], *latencies, runs.peak)
         plot.groups[f"W1, {shape}"] = {name: [run.rate / 1e6 for run in runs] for name, runs in found.items()}
-        yield Headline(
-            f"A window of 3 M {shape} edges, in process, with no rule",
-            f"{figure(found['`rollback`'].rate / 1e6)} M edges/s",
-            f"{ratios['`rollback`']:.0f} times SciPy recomputing each window",
-        )
+        if shape == "uniform":
+            yield Headline(
+                "A window of 3 M uniform edges, in process, with no rule",
+                f"{figure(found['`rollback`'].rate / 1e6)} M edges/s",
+                f"{ratios['`rollback`']:.0f} times SciPy recomputing each window",
+            )
     yield from (table, plot)
 
 

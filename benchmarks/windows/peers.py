@@ -32,6 +32,12 @@ def summary_of(labels: np.ndarray, edges: int) -> dict[str, int]:
     return {"vertices": int(sizes.sum()), "edges": edges, "components": len(sizes), "largest": largest}
 
 
+def answers_of(labels: np.ndarray, edges: int, a: np.ndarray, b: np.ndarray) -> tuple[dict[str, int], bytes]:
+    """Returns a window's summary, and whether each `a[i]` is connected to `b[i]`."""
+    connected = (labels[a] == labels[b]) & (np.bincount(labels)[labels[a]] > 1)
+    return summary_of(labels, edges), connected.tobytes()
+
+
 def by_scipy(log: Log, edges: np.ndarray) -> Labelled:
     began = time.perf_counter()
     return Labelled(scipy_labels(edges[0], edges[1], log.ids), time.perf_counter() - began)
@@ -80,7 +86,6 @@ def recompute(peer: Callable[[Log, np.ndarray], Labelled], log: Log, sample: np.
         edges = columns[:, start:stop]
         edges = np.ascontiguousarray(edges[:, edges[0] != edges[1]])
         labels, seconds = peer(log, edges) if edges.size else (np.arange(log.ids), 0.0)
-        connected = (labels[a] == labels[b]) & (np.bincount(labels)[labels[a]] > 1)
-        answers[end] = summary_of(labels, edges.shape[1]), connected.tobytes()
+        answers[end] = answers_of(labels, edges.shape[1], a, b)
         latencies.append(seconds)
     return Run(new_edges / len(ends) / np.mean(latencies), np.array(latencies), memory.megabytes, answers)

@@ -50,7 +50,7 @@ class Log:
         return np.asarray(np.load(self.path, mmap_mode="r"))[:, : self.edges]
 
     def watched(self) -> np.ndarray:
-        return np.random.default_rng(2).choice(self.columns()[0], (2, PAIRS))
+        return np.random.default_rng(2).choice(np.load(self.path, mmap_mode="r")[0], (2, PAIRS))
 
     def timed_windows(self) -> tuple[np.ndarray, int]:
         """Returns the ends of the windows that are timed, and the number of edges in their last slides.

@@ -11,10 +11,12 @@ from benchmarks import parts
 from benchmarks.dynamic import engines as dynamic
 from benchmarks.dynamic.oracle import right_answers
 from benchmarks.dynamic.workloads import dense, inserted_and_deleted, uniform
-from benchmarks.harness.measuring import ROOT, Runs, spread
+from benchmarks.harness.measuring import ROOT, Runs, Setting, spread
 from benchmarks.harness.pages import Table
-from benchmarks.jobs import events, payments, whole_job
+from benchmarks.jobs import events, payments, small_graphs, whole_job
+from benchmarks.rust_peers.compare import beside_crates
 from benchmarks.windows import engines as windows
+from benchmarks.windows import rules
 from benchmarks.windows.peers import by_scipy, recompute
 from benchmarks.windows.workloads import Log
 
@@ -75,6 +77,27 @@ def test_the_job_on_events_is_checked_against_scipy(cli, tmp_path):
     parquet.write_table(table.drop_columns("ip").append_column("ip", table["card"]), path)
     with pytest.raises(SystemExit, match="SciPy disagrees"):
         events.check_results(path)
+
+
+def test_small_windows_are_checked_against_scipy(tmp_path, monkeypatch):
+    [table] = small_graphs.tiny_windows(setting := Setting(1, tmp_path, tmp_path), 6000)
+    assert [row[3] != "0" for row in table.rows] == [True, False]
+    monkeypatch.setattr(small_graphs, "TINY_IDS", 90)  # only here, and not in SciPy's process
+    with pytest.raises(SystemExit, match="SciPy disagrees"):
+        list(small_graphs.tiny_windows(setting, 6000))
+
+
+def test_a_rule_is_timed_for_one_whole_window_or_from_an_empty_one():
+    ends = np.random.default_rng(0).integers(0, 3000, (2, 4000))
+    full, from_empty = (rules.slide_through(ends, 2000, 20, rules.RINGS, empty) for empty in (False, True))
+    assert (len(full.latencies), len(from_empty.latencies)) == (20, 40)
+    assert 0 < full.answers[0] < from_empty.answers[0]
+
+
+def test_the_rust_peers_say_that_they_need_cargo(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    [omission] = beside_crates(Setting(1, tmp_path, tmp_path))
+    assert "cargo is not on the PATH" in omission.reason
 
 
 def test_a_wrong_answer_to_a_query_stops_the_benchmark(tmp_path):

@@ -1,0 +1,1 @@
+"""Incremental peers that are compiled from Rust crates: `differential-dataflow` and `dndtree`."""

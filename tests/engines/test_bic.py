@@ -6,9 +6,10 @@ import random
 import numpy as np
 import pytest
 
-from edgetide.core.algorithms.union_find import UnionFind
 from edgetide.core.engines.bic import bipartite_merge
+from edgetide.core.engines.bic import index as bic
 from edgetide.core.engines.bic.backward_buffer import BackwardBuffer
+from edgetide.core.engines.bic.forward_buffer import ForwardBuffer
 from edgetide.core.engines.bic.index import BicIndex
 from edgetide.core.engines.contracts import Pane
 from tests.support.oracles import naive
@@ -33,7 +34,7 @@ def test_one_backward_forest_holds_every_snapshot(seed):
     panes = [random_pane(rng, label, 15) for label in range(1, 9)]
     buffer.reserve(SLOTS)
     for pane in reversed(panes):
-        buffer.insert(pane, pane.last)
+        buffer.insert(pane.src, pane.dst, pane.last)
     nodes = buffer.nodes
     for snapshot in range(1, 9):
         buffer.seek(snapshot)
@@ -51,7 +52,7 @@ def test_one_backward_forest_holds_every_snapshot(seed):
 
 
 def test_a_long_find_moves_its_vertex_to_the_root():
-    sets = UnionFind()
+    sets = ForwardBuffer()
     sets.reserve(16)
     for step in (1, 2, 4, 8):
         roots = np.arange(0, 16, 2 * step, dtype=np.uint32)
@@ -73,17 +74,39 @@ def test_any_chunk_size_is_right_even_as_tree_numbers_wrap(chunk_size, monkeypat
         assert index.slide(now, arrivals, SLOTS)._asdict() == expected
 
 
-def test_no_slide_does_a_whole_backward_pass(monkeypatch):
-    inserted, real = [], UnionFind.insert
-    monkeypatch.setattr(UnionFind, "insert", lambda *call: inserted.append(1) or real(*call))
+@pytest.mark.parametrize("seed", range(12))
+def test_sizes_and_members_are_right_with_a_giant_that_comes_and_goes(seed, monkeypatch):
+    monkeypatch.setattr(bic, "_WORTH_A_THREAD", 5)
+    rng, slides, panes, most_anchored = random.Random(seed), 6 + seed, [], 0
+    index, everyone = BicIndex(slides), np.arange(SLOTS)
+    for now in range(90):
+        count = 1 + rng.randrange(2 * [40, 100, 200][now // 15 % 3] // slides)
+        arrivals = [random_pane(rng, now + slides - 1, count)]
+        arrivals += [random_pane(rng, now + rng.randrange(slides), 2) for _ in range(rng.random() < 0.2)]
+        panes = [pane for pane in panes if pane.last >= now] + arrivals
+        counts, graph = index.slide(now, arrivals, SLOTS), graph_of(panes)
+        assert counts._asdict().items() <= graph.summary().items()
+        components = [set(graph.distances(slot)) if slot in graph.label else set() for slot in range(SLOTS)]
+        assert index.sizes(everyone).tolist() == [*map(len, components)]
+        chosen = {min(components[slot]) for slot in rng.sample(sorted(graph.label), 2)}
+        assert sorted(index.members(np.array([*chosen]))) == sorted(v for c in chosen for v in components[c])
+        bits = index.component_bits(index.labels(everyone)[slot := min(chosen)])
+        assert set(np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little"))) == components[slot]
+        most_anchored = max(most_anchored, index._active.graph.backward.anchored["roots"][0])
+    assert most_anchored > 5
 
-    def most_panes_in_a_slide(index):
+
+def test_no_slide_does_a_whole_backward_pass(monkeypatch):
+    inserted, real = [], BackwardBuffer.insert
+    monkeypatch.setattr(BackwardBuffer, "insert", lambda *call: inserted.append(len(call[1])) or real(*call))
+
+    def most_edges_in_a_slide(index):
         rng, most = random.Random(0), 0
         for now in range(200):
             inserted.clear()
-            index.slide(now, [random_pane(rng, now + 39, 5)], SLOTS)
-            most = max(most, len(inserted))
+            index.slide(now, [random_pane(rng, now + 39, 10)], SLOTS)
+            most = max(most, sum(inserted))
         return most
 
-    assert most_panes_in_a_slide(BicIndex(40)) <= 4
-    assert most_panes_in_a_slide(BicIndex(40, chunk_size=40)) >= 39
+    assert most_edges_in_a_slide(BicIndex(40)) <= 30
+    assert most_edges_in_a_slide(BicIndex(40, chunk_size=40)) >= 390

@@ -6,42 +6,7 @@ of zeros is therefore empty, and a root may have weight 0. A find takes O(log n)
 
 from __future__ import annotations
 
-import numpy as np
-
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned, zero
-
-LINK = np.dtype([("child", np.uint32), ("parent", np.uint32)], align=True)
-
-
-class UnionFind:
-    """The components of an insert-only graph. A root's weight is its number of vertices."""
-
-    def __init__(self) -> None:
-        self.cells = np.zeros(0, np.int32)
-        self._members = np.zeros(1, np.uint32)
-        self._links = np.zeros(0, LINK)
-        self.vertices = self.links = self.largest = 0
-
-    @property
-    def members(self) -> Array:
-        return self._members[: self.vertices]
-
-    def reserve(self, slots: int) -> None:
-        self.cells = grown(self.cells, slots)
-        self._members = grown(self._members, slots + 1)
-
-    def clear(self) -> None:
-        zero(self.cells, self.members)
-        self.vertices = self.links = self.largest = 0
-
-    def insert(self, src: Array, dst: Array) -> tuple[Array, Array]:
-        """Adds edges. Returns the new vertices, and the links made, which the next call overwrites."""
-        before = self.vertices
-        self._links = grown(self._links, min(len(src), len(self.cells)))
-        self.vertices, links, largest = insert_edges(self.cells, self._members, before, self._links, src, dst)
-        self.links += links
-        self.largest = max(self.largest, largest)
-        return self._members[before : self.vertices], self._links[:links]
+from edgetide.core.runtime.compiled import AHEAD, Array, inlined, kernel, prefetch, unsigned
 
 
 @inlined
@@ -83,11 +48,10 @@ def link(cells: Array, a: int, b: int) -> tuple[int, int]:
 
 
 @kernel
-def insert_edges(
-    cells: Array, members: Array, count: int, links: Array, src: Array, dst: Array
-) -> tuple[int, int, int]:
-    """Returns the new count of `members`, the number of links made, and the largest component that grew."""
+def insert_edges(cells: Array, members: Array, count: int, src: Array, dst: Array) -> tuple[int, int, int]:
+    """Returns the new count of `members`, the number of links, and the root of the largest tree that grew."""
     made = largest = 0
+    root = unsigned(0)
     for i in range(len(src)):
         if i + 2 * AHEAD < len(src):
             far, near = unsigned(i + 2 * AHEAD), unsigned(i + AHEAD)
@@ -98,11 +62,11 @@ def insert_edges(
         a, b = find(cells, src[unsigned(i)]), find(cells, dst[unsigned(i)])
         if a != b:
             count = _enter(cells, members, _enter(cells, members, count, a), b)
-            parent, child = link(cells, a, b)
-            links[unsigned(made)].parent, links[unsigned(made)].child = parent, child
-            largest = max(largest, weight_of(cells, parent))
+            parent = link(cells, a, b)[0]
+            if weight_of(cells, parent) > largest:
+                largest, root = weight_of(cells, parent), parent
             made += 1
-    return count, made, largest
+    return count, made, root
 
 
 @inlined

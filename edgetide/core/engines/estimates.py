@@ -13,7 +13,7 @@ from edgetide.core.ids.id_table import bytes_for_ids
 from edgetide.core.runtime.errors import UsageError
 
 # Bytes, fitted to `make bench PARTS=plan`.
-_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 110, 100, 10
+_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 75, 15, 15
 _ROLLBACK_SLOT, _ROLLBACK_EDGE = 46, 15
 _DND_EDGE = 30
 

@@ -4,6 +4,9 @@ A vertex in both buffers (an inter-vertex) joins its backward root to its forwar
 root differs from snapshot to snapshot, so it adds one edge for each, labelled with the interval of
 snapshots in which that root is its root. The forward end is any member of the forward tree, and is
 moved up to the root whenever the edge is read.
+
+Where there is a giant component, nearly all edges lead to one forward tree, the *anchor tree*. Those are not
+listed. Their intervals are merged in the backward vertex, as its `anchor`, and cost nothing at a slide.
 """
 
 from __future__ import annotations
@@ -12,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from edgetide.core.engines.bic.backward_buffer import BackwardBuffer
+from edgetide.core.algorithms.union_find import find, step_up
+from edgetide.core.engines.bic.backward_buffer import BackwardBuffer, set_anchored
 from edgetide.core.engines.bic.forward_buffer import ForwardBuffer
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
 
@@ -29,7 +33,17 @@ class BipartiteGraph:
         self.backward, self.forward = BackwardBuffer(), ForwardBuffer()
         self.inter_vertices = np.zeros(snapshots + 1, np.int64)  # by their last snapshot
         self._edges, self._spare = np.zeros(0, EDGE), np.zeros(0, EDGE)
-        self._count = 0
+        self._count = self._connected = self._anchor = 0
+
+    @property
+    def unconnected(self) -> int:
+        """How many forward vertices `connect` has yet to look at."""
+        return self.forward.vertices - self._connected
+
+    @property
+    def anchor_root(self) -> int:
+        """The root of the anchor tree, or -1 if the forward buffer is empty."""
+        return _root(self.forward.cells, self._anchor) if self._connected else -1
 
     def reserve(self, slots: int) -> None:
         self.backward.reserve(slots)
@@ -39,21 +53,32 @@ class BipartiteGraph:
         self.backward.clear()
         self.forward.clear()
         self.inter_vertices.fill(0)
-        self._count = 0
+        self._count = self._connected = 0
 
-    def connect(self, vertices: Array, snapshot: int) -> None:
-        """Adds the edges of the inter-vertices among `vertices`, which are all new to the forward buffer."""
-        while len(vertices):
-            self._edges = grown(self._edges, self._count + len(vertices) + _DEEPEST)
+    def connect(self, count: int, snapshot: int) -> None:
+        """Adds the edges of the inter-vertices among the next forward vertices."""
+        backward, forward, stop = self.backward, self.forward, self._connected + min(count, self.unconnected)
+        if stop and not self._connected:
+            self._anchor = forward.largest_root
+            forward.sort_members()
+        buffers, root = (backward.nodes, backward.anchored, forward.cells), self._anchor
+        while len(vertices := forward.members[self._connected : stop]):
+            self._edges = grown(self._edges, self._count + len(vertices) // 8 + _DEEPEST)
             done, self._count = _connect(
-                self.backward.nodes, self._edges, self._count, self.inter_vertices, vertices, snapshot
+                *buffers, root, self._edges, self._count, self.inter_vertices, vertices, snapshot
             )
-            vertices = vertices[done:]
+            self._connected += done
 
     def take_due(self, snapshot: int) -> Array:
-        """Removes and returns this snapshot's edges, longest-lived first. Drops expired edges."""
-        self._spare = grown(self._spare, self._count)
+        """Removes and returns this snapshot's edges, between roots and longest-lived first.
+
+        It drops expired edges, and turns those that now lead to the anchor tree into anchors.
+        """
+        backward, self._spare = self.backward, grown(self._spare, self._count)
         self._count, due = _take_due(self._edges[: self._count], self._spare, snapshot)
+        due = _move_to_roots(
+            backward.nodes, backward.anchored, self.forward.cells, self._anchor, self._spare[:due]
+        )
         ordered = self._edges[self._count : self._count + due]
         _sort(self._spare[:due], ordered, np.zeros_like(self.inter_vertices))
         return ordered
@@ -74,28 +99,70 @@ def copy_edge(edge: Any, target: Any) -> None:
 
 
 @kernel
+def _root(forward: Array, vertex: int) -> int:
+    return find(forward, unsigned(vertex))
+
+
+@kernel
 def _connect(
-    nodes: Array, edges: Array, count: int, inter_vertices: Array, vertices: Array, snapshot: int
+    nodes: Array,
+    sums: Array,
+    forward: Array,
+    anchor: int,
+    edges: Array,
+    count: int,
+    inter_vertices: Array,
+    vertices: Array,
+    snapshot: int,
 ) -> tuple[int, int]:
     """Adds edges while `edges` has space. Returns how many vertices are done, and the new number of edges."""
+    anchored, anchor_root = sums[0], find(forward, unsigned(anchor))
     for i in range(len(vertices)):
         if count + _DEEPEST > len(edges):
             return i, count
-        if i + 4 * AHEAD < len(vertices):
-            prefetch(nodes, vertices[unsigned(i + 4 * AHEAD)])
-            prefetch(nodes, nodes[vertices[unsigned(i + 3 * AHEAD)]].parent)
-            prefetch(nodes, nodes[nodes[vertices[unsigned(i + 2 * AHEAD)]].parent].parent)
-            prefetch(nodes, nodes[nodes[nodes[vertices[unsigned(i + AHEAD)]].parent].parent].parent)
-        root = vertices[i]
+        if i + 2 * AHEAD < len(vertices):
+            far, middle = vertices[unsigned(i + 2 * AHEAD)], vertices[unsigned(i + AHEAD)]
+            prefetch(nodes, far)
+            prefetch(forward, far)
+            prefetch(nodes, nodes[middle].parent)
+            prefetch(forward, step_up(forward, middle))
+            prefetch(nodes, nodes[nodes[vertices[unsigned(i + AHEAD // 2)]].parent].parent)
+        root = vertices[unsigned(i)]
         until = nodes[root].newest
+        if until < snapshot:
+            continue
         inter_vertices[until] += 1
+        tree, node = find(forward, root), nodes[root]
         while until >= snapshot:
             node = nodes[root]
-            node.weight -= 1
-            _write(edges[unsigned(count)], root, vertices[i], node.link + 1, until)
-            count += node.link < until  # an empty interval is overwritten by the next edge
+            node.weight, node.anchor = node.weight - 1, max(node.anchor, until * (tree == anchor_root))
+            _write(edges[unsigned(count)], root, tree, node.link + 1, until)
+            count += (node.link < until) & (tree != anchor_root)  # or the next edge overwrites it
             root, until = node.parent, node.link
+        anchored.weight -= node.is_anchored
+        set_anchored(node, anchored, node.anchor >= snapshot)
     return len(vertices), count
+
+
+@kernel
+def _move_to_roots(nodes: Array, sums: Array, forward: Array, anchor: int, due: Array) -> int:
+    """Returns how many edges are left, at the front."""
+    kept = 0
+    for i in range(len(due)):
+        if i + 3 * AHEAD < len(due):
+            prefetch(nodes, due[unsigned(i + AHEAD)].backward)
+            prefetch(forward, due[unsigned(i + 3 * AHEAD)].forward)
+            prefetch(forward, step_up(forward, due[unsigned(i + 2 * AHEAD)].forward))
+        edge = due[unsigned(i)]
+        edge.forward = find(forward, edge.forward)
+        if edge.forward == find(forward, unsigned(anchor)):
+            node = nodes[edge.backward]
+            node.anchor = max(node.anchor, edge.until)
+            set_anchored(node, sums[0], True)
+        else:
+            copy_edge(edge, due[unsigned(kept)])
+            kept += 1
+    return kept
 
 
 @kernel

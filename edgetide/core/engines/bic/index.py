@@ -1,112 +1,94 @@
 """The BIC model (section 4): each window is a chunk's backward buffer merged with a forward buffer.
 
 The paper's chunk is as long as the window, so its backward pass cannot start until the slide before it
-is needed, and that slide is slow. Here a chunk is half the window. It is complete half a window
-before its first pane expires, and its buffers are built in pieces during those slides.
+is needed, and that slide is slow. Here a chunk is a third of the window. It is complete long before its
+first pane expires, and a second core builds its buffers in pieces while the chunk before it answers.
 
-    panes     | chunk i        | chunk i + 1    | newer ...
-    window          [ backward | forward                 ]    answers now
-    upcoming                   [ backward       | forward]    built a few panes a slide
+    panes     | chunk i      | chunk i + 1  | newer ...
+    window        [ backward | forward                            ]    answers now
+    upcoming                 [ backward     | forward             ]    built a share a slide
 """
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from edgetide.core.engines.bic.backward_buffer import MOST_SNAPSHOTS
-from edgetide.core.engines.bic.bipartite_graph import BipartiteGraph
 from edgetide.core.engines.bic.bipartite_merge import Merge
+from edgetide.core.engines.bic.chunk import Chunk
+from edgetide.core.engines.bic.queries import Queries
 from edgetide.core.engines.contracts import Counts, Pane
 from edgetide.core.runtime.compiled import Array
+from edgetide.core.runtime.two_threads import run_both
 
-
-class Chunk:
-    """The buffers for the windows that start in one chunk, and the panes that they have yet to take in."""
-
-    def __init__(self, size: int) -> None:
-        self.graph = BipartiteGraph(size)
-        self.windows = range(0)
-        self.snapshot = 1
-        self.late: list[Pane] = []
-        self.backlog = 0
-        self._queue: deque[Pane] = deque()
-
-    def begin(self, windows: range, panes: Iterable[Pane]) -> None:
-        self.graph.clear()
-        self.windows, self.snapshot, self.late = windows, 1, []
-        # The backward buffer comes first, newest pane first: inter-vertices are found against all of it.
-        wanted = (pane for pane in panes if pane.last >= windows.start)
-        self._queue = deque(sorted(wanted, key=lambda pane: (pane.last not in windows, -pane.last)))
-        self.backlog = sum(len(pane.src) for pane in self._queue)
-
-    def receive(self, panes: Iterable[Pane]) -> None:
-        for pane in panes:
-            if pane.last in self.windows:
-                self.late.append(pane)
-            elif pane.last >= self.windows.stop:
-                self._queue.append(pane)
-                self.backlog += len(pane.src)
-
-    def work(self, leave: int = 0) -> None:
-        """Inserts queued panes until at most `leave` edges are waiting."""
-        while self.backlog > leave:
-            pane = self._queue.popleft()
-            self.backlog -= len(pane.src)
-            if pane.last in self.windows:
-                self.graph.backward.insert(pane, self._label(pane.last))
-            else:
-                self.graph.connect(self.graph.forward.insert(pane.src, pane.dst)[0], self.snapshot)
-
-    def seek(self, index: int) -> None:
-        self.work()
-        self.snapshot = self._label(index)
-        self.graph.backward.seek(self.snapshot)
-        self.late = [pane for pane in self.late if pane.last >= index]
-
-    def _label(self, index: int) -> int:
-        return index - self.windows.start + 1
+_CHUNKS = 3  # in a window. More make the merge smaller, but each edge enters as many forward buffers
+_WORTH_A_THREAD = 1 << 13  # arriving edges
+_NO_BITS = np.zeros(0, np.uint32)
 
 
 class BicIndex:
-    """The BIC window engine. It answers from one chunk's buffers while it builds the next chunk's."""
+    """The BIC window engine. It also implements `ComponentMembers` and `MarksComponents`."""
 
     def __init__(self, whole_slides: int, chunk_size: int | None = None) -> None:
-        self._size = chunk_size or min(max(1, whole_slides // 2), MOST_SNAPSHOTS)
+        self._size = chunk_size or min(max(1, round(whole_slides / _CHUNKS)), MOST_SNAPSHOTS)
         self._slack = whole_slides - self._size
-        self._active, self._upcoming = Chunk(self._size), Chunk(self._size)
-        self._merge = Merge([self._active.graph, self._upcoming.graph])
+        self._active, self._upcoming, self._merge = Chunk(self._size), Chunk(self._size), Merge()
+        self._queries, self._counts = Queries(self._merge), Counts(0, 0, 0)
         self._panes: list[Pane] = []  # those that a chunk not yet begun may need
+        self._answer(0, [], 0, True)
 
     def slide(self, index: int, arrivals: Sequence[Pane], slots: int) -> Counts:
         for part in (self._active.graph, self._upcoming.graph, self._merge):
             part.reserve(slots)
         self._panes += arrivals
-        if index in self._active.windows:
-            self._active.seek(index)
-            self._active.receive(arrivals)
-            self._active.work()
-        else:
-            self._prepare(index - index % self._size, arrivals, index)
+        unseen = arrivals
+        if is_new_chunk := index not in self._active.windows:
+            unseen = self._begin_upcoming(index - index % self._size, arrivals)
             self._active, self._upcoming = self._upcoming, self._active
-            self._active.seek(index)
-        if self._active.windows.stop - index <= self._slack:
-            self._prepare(self._active.windows.stop, arrivals, index)
-        return self._merge.resolve(self._active.graph, self._active.snapshot, self._active.late)
+        run_both(
+            lambda: self._answer(index, unseen, slots, is_new_chunk),
+            lambda: self._prepare(index, arrivals),
+            sum(len(pane.src) for pane in arrivals) >= _WORTH_A_THREAD,
+        )
+        return self._counts
 
     def labels(self, slots: Array) -> Array:
-        return self._merge.labels(self._active.graph, self._active.snapshot, slots)
+        return self._queries.labels(slots)
 
-    def _prepare(self, start: int, arrivals: Sequence[Pane], index: int) -> None:
-        """Does this slide's share of the work for the chunk from window `start` on."""
-        chunk, windows = self._upcoming, range(start, start + self._size)
-        if chunk.windows == windows:
-            backlog = chunk.backlog
-            chunk.receive(arrivals)
-        else:
-            chunk.begin(windows, self._panes)
-            backlog = chunk.backlog
-            self._panes = [pane for pane in self._panes if pane.last >= windows.stop]
-        # No work is left for window `start` itself, whose merge is the largest.
-        slides_left = max(1, start - index)
-        chunk.work(leave=backlog * (slides_left - 1) // slides_left)
+    def sizes(self, slots: Array) -> Array:
+        return self._queries.sizes(slots)
+
+    def members(self, slots: Array) -> Array:
+        return self._queries.members(slots)
+
+    def giant_bits(self) -> Array:
+        return _NO_BITS
+
+    def component_bits(self, label: int) -> Array:
+        return self._queries.component_bits(label)
+
+    def _answer(self, index: int, arrivals: Sequence[Pane], slots: int, is_new_chunk: bool) -> None:
+        chunk = self._active
+        chunk.seek(index, arrivals)
+        self._counts = self._merge.resolve(chunk.graph, chunk.snapshot, chunk.late)
+        self._queries.slide(chunk.graph.anchor_root, slots, is_new_chunk)
+
+    def _prepare(self, index: int, arrivals: Sequence[Pane]) -> None:
+        """Does this slide's share of the work for the next chunk, once all its panes should have come."""
+        chunk, start = self._upcoming, self._active.windows.stop
+        if start - index <= self._slack:
+            unseen = self._begin_upcoming(start, arrivals)
+            share = chunk.backlog / (start - index)
+            share += chunk.receive(unseen)
+            chunk.work(share if start - index > 1 else math.inf)
+
+    def _begin_upcoming(self, start: int, arrivals: Sequence[Pane]) -> Sequence[Pane]:
+        """Begins the chunk from window `start` on, unless it has begun. Returns the arrivals it lacks."""
+        if self._upcoming.windows == (windows := range(start, start + self._size)):
+            return arrivals
+        self._upcoming.begin(windows, self._panes)
+        self._panes = [pane for pane in self._panes if pane.last >= windows.stop]
+        return ()

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from edgetide.core.algorithms.union_find import LINK, find, insert_edges
+from edgetide.core.algorithms.union_find import find, insert_edges, weight_of
 from edgetide.core.graphs.member_edges import mark_members, scan_edges
 from edgetide.core.ids.id_order import OFFER_ROWS, RANKED, sort_smallest
 from edgetide.core.ids.id_text import StoredIds
@@ -58,7 +58,6 @@ class Scratch(NamedTuple):
     places: Array
     marks: Array
     present: Array  # the vertices of this window
-    links: Array
     listed: Array  # those, then the ones that have just left; and their labels
     work: Overlaps
     ranked: Array
@@ -69,7 +68,7 @@ class Scratch(NamedTuple):
     def of(cls, slots: int, most: int) -> Scratch:
         return cls(
             *(np.zeros(slots, np.int32), np.zeros(slots, np.int32), np.zeros(slots // 32 + 1, np.uint32)),
-            *(np.empty(2 * most + 1, np.uint32), np.empty(most, LINK), np.empty((3, 4 * most), np.int32)),
+            *(np.empty(2 * most + 1, np.uint32), np.empty((3, 4 * most), np.int32)),
             *(Overlaps.of(4 * most), np.empty(2 * most + OFFER_ROWS, RANKED)),
             *(np.empty((3, 4 * most), np.int32), np.empty(most, np.int64)),
         )
@@ -123,9 +122,8 @@ def close_windows(
             index = stop if low == len(time) else min(stop, (time[low] - windows.length) // windows.slide + 1)
             continue
         src, dst = windows.src[low:high], windows.dst[low:high]
-        vertices, links, largest = insert_edges(
-            scratch.cells, scratch.present, signed(0), scratch.links, src, dst
-        )
+        vertices, links, root = insert_edges(scratch.cells, scratch.present, signed(0), src, dst)
+        largest = weight_of(scratch.cells, root) if links else 0
         row = out.summaries[counts.windows]
         row[0], row[1], row[2], row[3], row[4], row[5] = (
             start,

@@ -19,6 +19,7 @@ from edgetide.core.runtime.errors import EdgetideError
 from edgetide.core.runtime.two_threads import run_both
 
 _MANY_TARGETS, _MIN_EDGES_FOR_THREAD = 8, 1 << 18  # from here on, searches are worth a second thread
+_MANY_EDGES = 1 << 15  # to index, which are worth a thread too
 _MAX_EDGES = 2**31 - 1  # each is two arcs, which are numbered in 32 bits
 
 
@@ -40,17 +41,27 @@ class PathFinder:
         self._used, self._now = 1, 0  # `_now`, and an arc's `last`, count from window `_origin`
         self._origin: int | None = None
         self._unindexed: list[TimedPane] = []
+        self._windows_unused = 2
         self._seen = 0  # edges indexed or waiting to be
 
     @property
     def is_built(self) -> bool:
         return self._origin is not None
 
+    @property
+    def is_due(self) -> bool:
+        """Whether a search of this window is likely, and would first index many edges."""
+        if self._windows_unused != 1 or self._seen < _MANY_EDGES:
+            return False
+        return self._origin is None or self._seen - self._used // 2 >= _MANY_EDGES
+
     def arcs(self, is_hub: Array) -> Arcs:
+        self._windows_unused = 0
         return Arcs(self._heads, self._arcs, self._now, is_hub)
 
     def slide(self, index: int, arrivals: list[TimedPane], edges: int) -> None:
         """Records that the window has moved to `index`, and now holds `edges` edges."""
+        self._windows_unused += 1
         if self._origin is None:
             return
         self._unindexed += arrivals

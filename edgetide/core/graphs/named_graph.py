@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,7 @@ from edgetide.core.runtime.compiled import Array, grown, kernel
 
 _STEP = 1 << 16  # slots whose labels fit in a CPU cache
 _NO_HUBS, _NO_BITS = np.zeros(0, bool), np.zeros(0, np.uint32)
+T = TypeVar("T")
 
 
 class Routes(NamedTuple):
@@ -70,6 +71,10 @@ class NamedGraph(ABC):
     def is_hub(self) -> Array:
         """By slot, or empty if no hub is left out."""
         return self.hubs.is_hub if self.hubs else _NO_HUBS
+
+    def while_indexing(self, work: Callable[[], T]) -> T:
+        """Calls `work`, which reads no edge. Meanwhile another thread may index the edges for `routes`."""
+        return work()
 
     def subject_sums(self) -> SubjectSums | None:
         """Returns the sums of the present events by subject, or None if the edges have no subject."""

@@ -72,9 +72,9 @@ def pane_bounds(records: Records, options: WindowOptions) -> list[tuple[Records,
         is_cut = (steps > gap) & (2 * starts[1:panes] >= len(time))
         if is_cut.any():
             bounds = bounds[: is_cut.argmax() + 2]
-            strays: Records = records.take(np.arange(bounds[-1], len(time)))
-            rest: list[tuple[Records, list[int]]] = pane_bounds(strays, options)
-            return [(records.between(0, bounds[-1]), bounds), *rest]
+            parts: list[tuple[Records, list[int]]] = [(records.between(0, bounds[-1]), bounds)]
+            parts += pane_bounds(records.take(np.arange(bounds[-1], len(time))), options)
+            return parts
     return [(records, bounds)]
 
 

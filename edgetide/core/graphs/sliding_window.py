@@ -14,12 +14,13 @@ from edgetide.core.algorithms.edge_codes import distinct_degrees
 from edgetide.core.engines.contracts import Counts, LooksUpEdges, Pane, WindowEngine, window_engine
 from edgetide.core.graphs.evidence import PathFinder, TimedPane
 from edgetide.core.graphs.member_edges import MemberEdges, looked_up_edges
-from edgetide.core.graphs.named_graph import NamedGraph, Routes
+from edgetide.core.graphs.named_graph import NamedGraph, Routes, T
 from edgetide.core.graphs.panes import Item, PaneQueue
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.ids.id_table import IdTable
 from edgetide.core.ids.keyed_ids import KeyedIds
 from edgetide.core.runtime.compiled import Array, grown
+from edgetide.core.runtime.two_threads import run_both
 from edgetide.core.times.parsing import EARLIEST
 
 # To find edges, reading a whole window costs as much as indexing a fortieth of it.
@@ -126,6 +127,13 @@ class SlidingWindow(NamedGraph, Generic[Item]):
                 self._updated_paths().arcs(self.is_hub), members, self.ids.slots
             )
         return self._member_edges.in_panes([pane for pane, _ in self._live_panes()], members, self.ids.slots)
+
+    def while_indexing(self, work: Callable[[], T]) -> T:
+        if not self._paths.is_due:
+            return work()
+        done: list[T] = []
+        run_both(lambda: done.append(work()), self._updated_paths, True)
+        return done[0]
 
     def degrees(self) -> Array:
         return distinct_degrees([(pane.src, pane.dst) for pane, _ in self._live_panes()], self.ids.slots)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -117,7 +118,7 @@ class RuleSet:
             self._hubs.evaluate(now)
         if self.stable_ids is None:
             return None, None
-        changes = self._update_components(self.stable_ids, born)
+        changes = self._graph.while_indexing(partial(self._update_components, self.stable_ids, born))
         if self.ring_rule:
             self.ring_rule.evaluate(changes, now)
         rings = self._rings.take_rows(now.end) if self._rings else None

@@ -7,6 +7,7 @@ the resident memory of the Python workers.
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.dataset
 
-from benchmarks.harness.measuring import Setting, require
+from benchmarks.harness.measuring import Run, Setting, in_turns, require
 from benchmarks.harness.pages import Finding, Table
 from benchmarks.windows.workloads import SLIDE, WINDOW, generate
 from edgetide.connectors.formats.serialization import to_ipc
@@ -97,26 +98,30 @@ def endless(bench: Bench, lengths: int = 200, step: int = 10, window: int = 10_0
     return table
 
 
-def keys(bench: Bench, window: int = 4_000_000) -> Table:
-    """One window of edges, in two slides."""
+def with_keys(bench: Bench, count: int, window: int, number: int) -> Run:
+    """Times one window of edges, in two slides. The run's answers are its checkpoint's megabytes."""
+    name, rng = f"keys-{count}-{window}-{number}", np.random.default_rng(1)
+    key, src, dst = rng.integers(0, [[count], [60], [60]], (3, window + 3))
+    columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
+    columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
+    bench.send(name, {n: column[:3] for n, column in columns.items()})
+    options = ["--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"]
+    job = bench.submit("window", name, *options, "--parallelism", 2)
+    began = time.perf_counter()
+    bench.send(name, {n: column[3:] for n, column in columns.items()})
+    checkpoint = bench.settled(job, name, window, count)
+    seconds, is_edge = time.perf_counter() - began, columns["src"] != columns["dst"]
+    check_edges(bench.summaries(name), is_edge[: window // 2].sum() + is_edge[:window].sum())
+    job.cancel()
+    return Run(window / seconds, np.array([seconds]), np.nan, checkpoint)
+
+
+def keys(bench: Bench, runs: int, window: int = 4_000_000) -> Table:
+    with_keys(bench, 10_000, window // 8, 0)  # compiles whatever is not cached
+    found = in_turns(runs, {f"{count:,}": partial(with_keys, bench, count, window) for count in (1, 10_000)})
     table = Table("keys", ["Keys", "K edges/s", "Ratio", "Checkpoint, MB"])
-    rng, alone = np.random.default_rng(1), None
-    for count in (1, 10_000):
-        name, (key, src, dst) = f"keys-{count}", rng.integers(0, [[count], [60], [60]], (3, window + 3))
-        columns = {"key": key, "src": 100 * rng.integers(0, 10_000 // count, len(key)) + src}
-        columns |= {"dst": columns["src"] - src + dst, "time": np.arange(len(key))}
-        bench.send(name, {n: column[:3] for n, column in columns.items()})
-        options = ["--key", "key", "--window", f"{window}ms", "--slide", f"{window // 2}ms"]
-        job = bench.submit("window", name, *options, "--parallelism", 2)
-        began = time.perf_counter()
-        bench.send(name, {n: column[3:] for n, column in columns.items()})
-        checkpoint = bench.settled(job, name, window, count)
-        rate = window / (time.perf_counter() - began)
-        alone, summaries = alone or rate, bench.summaries(name)
-        is_edge = columns["src"] != columns["dst"]
-        check_edges(summaries, is_edge[: window // 2].sum() + is_edge[:window].sum())
-        table.add(count, rate / 1000, rate / alone, checkpoint)
-        job.cancel()
+    for name, repeats in found.items():
+        table.add(name, repeats.rates(1e3), repeats.rate / found["1"].rate, repeats[0].answers)
     return table
 
 
@@ -178,7 +183,7 @@ def recovery(bench: Bench) -> Table:
 
 
 def many_keys(setting: Setting) -> Iterator[Finding]:
-    return jobs(setting, [keys])
+    return jobs(setting, [partial(keys, runs=setting.runs)])
 
 
 def jobs(

@@ -81,7 +81,8 @@ def submitted(cluster: Cluster, arguments: list[object]) -> Timed:
 def beside_embedded(setting: Setting, count: int = EDGES) -> Iterator[Finding]:
     """Start-up is measured on a topic of one message, and taken off."""
     folder, expected = setting.scratch / "job", in_fresh_process(in_process, count)
-    with running_broker() as broker, Cluster(setting.scratch / "cluster", 1, quick_start=False) as cluster:
+    cluster = Cluster(setting.scratch / "cluster", 1, quick_start=False, memory="6g")
+    with running_broker() as broker, cluster:
         tiny, whole = (in_fresh_process(fill, broker.servers, "JSON", n, python=PEERS) for n in (1, count))
 
         def case(job: Callable[[list[object]], Timed], *rules: object) -> Callable[[int], Run]:

@@ -23,7 +23,7 @@ def workers_under(manager):
 
 
 class Cluster:
-    def __init__(self, folder, managers=2, slots=2, python=sys.executable, quick_start=True):
+    def __init__(self, folder, managers=2, slots=2, python=sys.executable, quick_start=True, memory=None):
         self.folder, (self.port, rpc) = Path(folder), free_ports(2)
         self.address = f"127.0.0.1:{self.port}"
         hosts = "jobmanager.bind-host jobmanager.rpc.address rest.address rest.bind-address taskmanager.host"
@@ -40,6 +40,8 @@ class Cluster:
             "web.refresh-interval": "200ms",
             "rest.cache.checkpoint-statistics.timeout": "200ms",
         }
+        if memory:
+            self._settings["taskmanager.memory.process.size"] = memory
         self.environment = os.environ | {
             "PATH": os.pathsep.join([os.path.dirname(python), os.environ["PATH"]]),
             "FLINK_LOG_DIR": str(self.folder),

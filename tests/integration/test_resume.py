@@ -89,7 +89,8 @@ def test_a_job_that_has_ended_is_not_run_again(servers, cli, tmp_path):
 @pytest.mark.parametrize("command", ["window", "dynamic"])
 def test_keys_that_empty_leave_no_state_and_a_late_edge_cannot_reopen_one(command, servers, tmp_path):
     def record(key, second, op):
-        return 0, {"src": "a", "dst": "b", "time": START + 1000 * second, "key": key, "op": op}
+        dst = "a" if key == "clock" else "b"  # a self-loop moves the watermark, and keeps no bucket in use
+        return 0, {"src": "a", "dst": dst, "time": START + 1000 * second, "key": key, "op": op}
 
     def leave(first, count):
         """Each key has an edge for one second. Returns the size of the state afterwards."""
@@ -97,7 +98,8 @@ def test_keys_that_empty_leave_no_state_and_a_late_edge_cannot_reopen_one(comman
         topic.send(record(f"key-{n}", 2 * n + second, ["insert", "delete"][second]) for n, second in for_keys)
         topic.send([record("clock", 2 * (first + count), "query")] * 3)
         with Process([*EDGETIDE, *call, "--emit", "summaries"]) as job:
-            job.until(lambda: job.out and job.rows[-1]["key"] == f"key-{first + count - 1}")
+            last, rows = f"key-{first + count - 1}", {"window": 4, "dynamic": 1}[command]
+            job.until(lambda: sum(row["key"] == last for row in job.rows) >= rows)
             assert job.interrupt() == 130
         return sum(file.stat().st_size for file in saved.glob("savepoint-*/*"))
 

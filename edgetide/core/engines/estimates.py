@@ -13,7 +13,7 @@ from edgetide.core.ids.id_table import bytes_for_ids
 from edgetide.core.runtime.errors import UsageError
 
 # Bytes, fitted to `make bench PARTS=plan`.
-_BIC_SLOT, _BIC_VERTEX, _BIC_EDGE = 75, 15, 15
+_BIC_SLOT, _BIC_EDGE = 100, 13
 _ROLLBACK_SLOT, _ROLLBACK_EDGE = 46, 15
 _DND_EDGE = 30
 
@@ -52,6 +52,6 @@ def window_estimates(vertices: int, edges: int, id_bytes: int) -> list[Estimate]
     dnd = dynamic_engine("dnd").bytes_needed(DynamicOptions(), slots, min(edges, slots * (slots - 1) // 2))
     return [
         Estimate("rollback", ids + _ROLLBACK_SLOT * slots + _ROLLBACK_EDGE * edges, checkpoint),
-        Estimate("bic", ids + _BIC_SLOT * slots + _BIC_VERTEX * present + _BIC_EDGE * edges, checkpoint),
+        Estimate("bic", ids + _BIC_SLOT * slots + _BIC_EDGE * edges, checkpoint),
         Estimate("dnd", ids + dnd + _DND_EDGE * edges, checkpoint),
     ]

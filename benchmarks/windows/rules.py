@@ -32,12 +32,10 @@ def rules_named(name: str, ids: np.ndarray) -> Rules | None:
     return Rules(**lists[name]) if name in lists else None
 
 
-def slide_through(
-    ends: np.ndarray, window: int, slides: int, name: str, from_empty: bool, engine: str = "auto"
-) -> Run:
+def slide_through(ends: np.ndarray, window: int, slides: int, name: str, from_empty: bool) -> Run:
     """The run's answers are its alerts and the seconds of its first step, which are not among the others."""
     slide, rules, times = window // slides, rules_named(name, ends[0]), np.arange(ends.shape[1])
-    memory, graph, alerts = PeakMemory(), WindowedGraph(window, slide, rules=rules, engine=engine), 0
+    memory, graph, alerts = PeakMemory(), WindowedGraph(window, slide, rules=rules), 0
     first = 0 if from_empty else window
     list(graph.advance(first - 1))  # the windows that would be partly filled are closed, and empty
     moments = [time.perf_counter()]
@@ -53,12 +51,10 @@ def slide_through(
     )
 
 
-def measure(
-    slides: int, name: str, from_empty: bool = False, window: int = WINDOW, engine: str = "auto"
-) -> Run:
+def measure(slides: int, name: str, from_empty: bool = False, window: int = WINDOW) -> Run:
     for few in (2, 200):  # loads the compiled kernels
-        slide_through(generate("uniform", 40_000) % 14_000, 20_000, few, name, True, engine)
-    return slide_through(generate("uniform", 2 * window), window, slides, name, from_empty, engine)
+        slide_through(generate("uniform", 40_000) % 14_000, 20_000, few, name, True)
+    return slide_through(generate("uniform", 2 * window), window, slides, name, from_empty)
 
 
 def _case(slides: int, name: str, from_empty: bool, window: int, _: int) -> Run:

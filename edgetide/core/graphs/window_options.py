@@ -44,4 +44,4 @@ class WindowOptions:
 
     def windows_of(self, time: int) -> tuple[int, int]:
         """Returns the first window to end after `time`, and the last to start at or before it."""
-        return (time - self.window) // self.slide + 1, time // self.slide
+        return self.first_after(time), time // self.slide

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,6 +123,11 @@ def raw_text(raw: bytes) -> str:
     r"""Returns a record's text for a reject row, truncated. A byte that is not UTF-8 is written as \xNN."""
     text = raw[:_LONGEST_RAW].decode(errors="backslashreplace")
     return text if len(raw) <= _LONGEST_RAW else f"{text}... ({len(raw)} bytes in all)"
+
+
+def joined_keys(parts: Sequence[pa.Array | None]) -> pa.Array | None:
+    """Concatenates the key columns of some rows, or returns None if their graph is not shared."""
+    return None if parts[0] is None else pa.concat_arrays(parts)
 
 
 def sorted_by_key(rows: pa.Table) -> pa.Table:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from edgetide.core.graphs.events.options import EventOptions
 from edgetide.core.graphs.named_graph import NamedGraph
 from edgetide.core.records.columns import TEXT
-from edgetide.core.records.streams import SCHEMAS, Result, Schemas
+from edgetide.core.records.streams import SCHEMAS, Result, Schemas, joined_keys
 from edgetide.core.records.tally import Tally
 from edgetide.core.rules.alerts.evaluation import AlertRows, Evaluation
 from edgetide.core.rules.alerts.table import alert_table
@@ -140,11 +140,11 @@ class ResultBuffer:
         """Returns a stream's columns. The first is None, unless the rows have their own keys."""
         if stream == "summaries":
             keys, rows = zip(*parts, strict=True)
-            return [_joined(keys), *np.ascontiguousarray(np.concatenate(rows).T)]
+            return [joined_keys(keys), *np.ascontiguousarray(np.concatenate(rows).T)]
         if stream == "answers":
             keys, ends, src, dst, connected, ids = zip(*parts, strict=True)
-            texts = [*map(_joined, (keys, src, dst, ids))]
-            return [texts[0], np.concatenate(ends), *texts[1:3], np.concatenate(connected), texts[3]]
+            src, dst, ids = map(pa.concat_arrays, (src, dst, ids))
+            return [joined_keys(keys), np.concatenate(ends), src, dst, np.concatenate(connected), ids]
         if stream == "memberships":
             return membership_columns(parts)
         assert self._events
@@ -154,10 +154,6 @@ class ResultBuffer:
         if stream in self._streams:
             self._parts[stream] += parts
             self._rows += rows
-
-
-def _joined(columns: tuple[pa.Array | None, ...]) -> pa.Array | None:
-    return None if columns[0] is None else pa.concat_arrays(columns)
 
 
 @cache

@@ -12,6 +12,7 @@ from edgetide.core.graphs.named_graph import NamedGraph
 from edgetide.core.records.events.amounts import add_sums
 from edgetide.core.records.events.batch import Events, copy_distinct
 from edgetide.core.records.events.figures import FigureLayout
+from edgetide.core.records.streams import joined_keys
 from edgetide.core.rules.rings.component_figures import ComponentFigures
 from edgetide.core.rules.tracking.stable_ids import StableIds, component_names
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, kernel, prefetch
@@ -68,7 +69,7 @@ def feature_columns(parts: Sequence[FeatureRows], layout: FigureLayout) -> list[
     keys, names, times, ends, facts, figures = zip(*parts, strict=True)
     known, hubs, components, largest, flagged, born, ordinal = np.ascontiguousarray(np.concatenate(facts).T)
     return [
-        None if keys[0] is None else pa.concat_arrays(keys),
+        joined_keys(keys),
         *(pa.concat_arrays(names), np.concatenate(times), np.repeat(ends, [*map(len, times)])),
         *(known, hubs, components, largest, component_names(born, ordinal)),
         *layout.columns(np.concatenate(figures)),

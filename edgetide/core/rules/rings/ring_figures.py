@@ -13,6 +13,7 @@ from edgetide.core.ids.id_table import IdTable
 from edgetide.core.ids.id_text import StoredIds
 from edgetide.core.records.events.amounts import is_at_least
 from edgetide.core.records.events.figures import FigureLayout
+from edgetide.core.records.streams import joined_keys
 from edgetide.core.rules.rings.component_figures import ComponentFigures
 from edgetide.core.rules.rule_state import RuleState
 from edgetide.core.rules.thresholds import Thresholds
@@ -115,7 +116,7 @@ def ring_columns(parts: Sequence[RingRows], layout: FigureLayout) -> list[Any]:
     ends, keys, rows = zip(*parts, strict=True)
     joined = np.concatenate(rows)
     return [
-        None if keys[0] is None else pa.concat_arrays(keys),
+        joined_keys(keys),
         np.repeat(ends, [*map(len, rows)]),
         component_names(joined[:, 0], joined[:, 1]),
         *layout.columns(joined[:, 2:]),

@@ -52,3 +52,23 @@ def test_a_first_run_says_that_it_compiles_and_the_next_loads_no_compiler(write,
     assert "1 edge, 61 windows" in second
     assert not modules & {"numba.np.linalg", "pandas", "pyflink", "scipy.linalg"}
     assert set(package.rglob("*")) == files
+
+
+def test_no_package_imports_its_own_modules():
+    """Two threads that import two such modules can deadlock, as they do in Flink's Python worker."""
+    program = """if True:
+        import importlib, sys
+        for package in sys.argv[1:]:
+            before = set(sys.modules)
+            importlib.import_module(package)
+            print(*(name for name in sys.modules.keys() - before if name.startswith(package + ".")))
+    """
+    root = Path(edgetide.__file__).parent
+    packages = sorted(
+        ".".join(file.parent.relative_to(root.parent).parts) for file in root.rglob("__init__.py")
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, *packages], capture_output=True, text=True, check=True
+    )
+    assert "edgetide.operators" in packages
+    assert done.stdout.split() == []

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from edgetide.core.engines.bic import bipartite_merge
+from edgetide.core.engines.bic import bipartite_merge, forward_buffer
 from edgetide.core.engines.bic import index as bic
 from edgetide.core.engines.bic.backward_buffer import BackwardBuffer
 from edgetide.core.engines.bic.forward_buffer import ForwardBuffer
@@ -78,7 +78,8 @@ def test_any_chunk_size_is_right_even_as_tree_numbers_wrap(chunk_size, monkeypat
 def test_sizes_and_members_are_right_with_a_giant_that_comes_and_goes(seed, monkeypatch):
     monkeypatch.setattr(bic, "_WORTH_A_THREAD", 5)
     rng, slides, panes, most_anchored = random.Random(seed), 6 + seed, [], 0
-    index, everyone = BicIndex(slides), np.arange(SLOTS)
+    monkeypatch.setattr(forward_buffer, "_GIANT", [4, 1000][seed % 2])
+    index, everyone, most_marked = BicIndex(slides), np.arange(SLOTS), 0
     for now in range(90):
         count = 1 + rng.randrange(2 * [40, 100, 200][now // 15 % 3] // slides)
         arrivals = [random_pane(rng, now + slides - 1, count)]
@@ -88,12 +89,19 @@ def test_sizes_and_members_are_right_with_a_giant_that_comes_and_goes(seed, monk
         assert counts._asdict().items() <= graph.summary().items()
         components = [set(graph.distances(slot)) if slot in graph.label else set() for slot in range(SLOTS)]
         assert index.sizes(everyone).tolist() == [*map(len, components)]
-        chosen = {min(components[slot]) for slot in rng.sample(sorted(graph.label), 2)}
+        chosen = {
+            min(components[slot])
+            for slot in rng.sample(sorted(graph.label), min(len(graph.label), 2 + now % 9))
+        }
         assert sorted(index.members(np.array([*chosen]))) == sorted(v for c in chosen for v in components[c])
         bits = index.component_bits(index.labels(everyone)[slot := min(chosen)])
         assert set(np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little"))) == components[slot]
+        marked = set(np.flatnonzero(np.unpackbits(index.giant_bits().view(np.uint8), bitorder="little")))
+        assert marked <= components[min(marked, default=0)]
+        most_marked = max(most_marked, len(marked))
         most_anchored = max(most_anchored, index._active.graph.backward.anchored["roots"][0])
     assert most_anchored > 5
+    assert most_marked > SLOTS // 2
 
 
 def test_no_slide_does_a_whole_backward_pass(monkeypatch):
@@ -108,5 +116,5 @@ def test_no_slide_does_a_whole_backward_pass(monkeypatch):
             most = max(most, sum(inserted))
         return most
 
-    assert most_edges_in_a_slide(BicIndex(40)) <= 30
+    assert most_edges_in_a_slide(BicIndex(40)) <= 50  # of the 130 in a chunk
     assert most_edges_in_a_slide(BicIndex(40, chunk_size=40)) >= 390

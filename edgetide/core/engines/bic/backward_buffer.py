@@ -55,6 +55,11 @@ class BackwardBuffer:
     def current(self) -> Snapshot:
         return self._snapshots[-1]
 
+    @property
+    def children(self) -> Array:
+        """The vertices that have a parent in any snapshot. The first `current.links` have one now."""
+        return self._children[: self._links]
+
     def reserve(self, slots: int) -> None:
         self.nodes = grown(self.nodes, slots)
         self._children = grown(self._children, slots)
@@ -63,8 +68,7 @@ class BackwardBuffer:
         if self._links * 16 > len(self.nodes):
             self.nodes.view(np.uint8).fill(0)
         else:
-            children = self._children[: self._links]
-            self.nodes[np.append(children, self.nodes["parent"][children])] = 0
+            self.nodes[np.append(self.children, self.nodes["parent"][self.children])] = 0
         self._snapshots, self._links, self.anchored[0] = [_EMPTY], 0, 0
 
     def insert(self, src: Array, dst: Array, label: int) -> None:

@@ -5,8 +5,8 @@ root differs from snapshot to snapshot, so it adds one edge for each, labelled w
 snapshots in which that root is its root. The forward end is any member of the forward tree, and is
 moved up to the root whenever the edge is read.
 
-Where there is a giant component, nearly all edges lead to one forward tree, the *anchor tree*. Those are not
-listed. Their intervals are merged in the backward vertex, as its `anchor`, and cost nothing at a slide.
+Where there is a giant component, nearly all edges lead to the anchor tree. Those are not listed.
+Their intervals are merged in the backward vertex, as its `anchor`, and cost nothing at a slide.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 
 from edgetide.core.algorithms.union_find import find, step_up
 from edgetide.core.engines.bic.backward_buffer import BackwardBuffer, set_anchored
-from edgetide.core.engines.bic.forward_buffer import ForwardBuffer
+from edgetide.core.engines.bic.forward_buffer import ForwardBuffer, mark_if
 from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
 
 EDGE = np.dtype(
@@ -32,8 +32,8 @@ class BipartiteGraph:
     def __init__(self, snapshots: int) -> None:
         self.backward, self.forward = BackwardBuffer(), ForwardBuffer()
         self.inter_vertices = np.zeros(snapshots + 1, np.int64)  # by their last snapshot
-        self._edges, self._spare = np.zeros(0, EDGE), np.zeros(0, EDGE)
-        self._count = self._connected = self._anchor = 0
+        self._edges = np.zeros(0, EDGE)
+        self._count = self._connected = 0
 
     @property
     def unconnected(self) -> int:
@@ -43,7 +43,7 @@ class BipartiteGraph:
     @property
     def anchor_root(self) -> int:
         """The root of the anchor tree, or -1 if the forward buffer is empty."""
-        return _root(self.forward.cells, self._anchor) if self._connected else -1
+        return _root(self.forward.cells, self.forward.anchor) if self._connected else -1
 
     def reserve(self, slots: int) -> None:
         self.backward.reserve(slots)
@@ -59,13 +59,13 @@ class BipartiteGraph:
         """Adds the edges of the inter-vertices among the next forward vertices."""
         backward, forward, stop = self.backward, self.forward, self._connected + min(count, self.unconnected)
         if stop and not self._connected:
-            self._anchor = forward.largest_root
+            forward.choose_anchor()
             forward.sort_members()
-        buffers, root = (backward.nodes, backward.anchored, forward.cells), self._anchor
+        buffers = backward.nodes, backward.anchored, forward.cells, forward.anchor_bits, forward.anchor
         while len(vertices := forward.members[self._connected : stop]):
             self._edges = grown(self._edges, self._count + len(vertices) // 8 + _DEEPEST)
             done, self._count = _connect(
-                *buffers, root, self._edges, self._count, self.inter_vertices, vertices, snapshot
+                *buffers, self._edges, self._count, self.inter_vertices, vertices, snapshot
             )
             self._connected += done
 
@@ -74,13 +74,13 @@ class BipartiteGraph:
 
         It drops expired edges, and turns those that now lead to the anchor tree into anchors.
         """
-        backward, self._spare = self.backward, grown(self._spare, self._count)
-        self._count, due = _take_due(self._edges[: self._count], self._spare, snapshot)
+        backward, spare = self.backward, np.empty(self._count, EDGE)
+        self._count, due = _take_due(self._edges[: self._count], spare, snapshot)
         due = _move_to_roots(
-            backward.nodes, backward.anchored, self.forward.cells, self._anchor, self._spare[:due]
+            backward.nodes, backward.anchored, self.forward.cells, self.forward.anchor, spare[:due]
         )
         ordered = self._edges[self._count : self._count + due]
-        _sort(self._spare[:due], ordered, np.zeros_like(self.inter_vertices))
+        _sort(spare[:due], ordered, np.zeros_like(self.inter_vertices))
         return ordered
 
     def put_back(self, count: int) -> None:
@@ -108,6 +108,7 @@ def _connect(
     nodes: Array,
     sums: Array,
     forward: Array,
+    anchor_bits: Array,
     anchor: int,
     edges: Array,
     count: int,
@@ -128,11 +129,11 @@ def _connect(
             prefetch(forward, step_up(forward, middle))
             prefetch(nodes, nodes[nodes[vertices[unsigned(i + AHEAD // 2)]].parent].parent)
         root = vertices[unsigned(i)]
-        until = nodes[root].newest
+        tree, node, until = find(forward, root), nodes[root], nodes[root].newest
+        mark_if(anchor_bits, root, tree == anchor_root)
         if until < snapshot:
             continue
         inter_vertices[until] += 1
-        tree, node = find(forward, root), nodes[root]
         while until >= snapshot:
             node = nodes[root]
             node.weight, node.anchor = node.weight - 1, max(node.anchor, until * (tree == anchor_root))

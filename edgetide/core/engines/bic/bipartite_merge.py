@@ -21,7 +21,7 @@ from edgetide.core.algorithms.union_find import find, link, make_root, weight_of
 from edgetide.core.engines.bic.backward_buffer import root_in
 from edgetide.core.engines.bic.bipartite_graph import BipartiteGraph, copy_edge
 from edgetide.core.engines.contracts import Counts, Pane
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
 
 _HIGHEST_BASE = 2**31  # 32 bits then still hold two tree numbers per slot
 
@@ -34,6 +34,7 @@ class MergeForest(NamedTuple):
     backward_numbers: Array  # by root
     forward_numbers: Array
     cells: Array  # by number
+    roots: Array  # by number: a forward tree's root, or the complement of a backward tree's
     base: int
     snapshot: int
 
@@ -43,13 +44,13 @@ class Merge:
 
     def __init__(self) -> None:
         self._backward_numbers = self._forward_numbers = self._ends = np.zeros(0, np.uint32)
-        self._cells = np.zeros(1, np.int32)
+        self._cells, self._roots = np.zeros((2, 1), np.int32)
         self._base, self.used = 1, 0
 
     def reserve(self, slots: int) -> None:
         self._backward_numbers = grown(self._backward_numbers, slots)
         self._forward_numbers = grown(self._forward_numbers, slots)
-        self._cells = grown(self._cells, 2 * slots + 2)
+        self._cells, self._roots = grown(self._cells, 2 * slots + 2), grown(self._roots, 2 * slots + 2)
 
     def resolve(self, graph: BipartiteGraph, snapshot: int, late: list[Pane]) -> Counts:
         """Merges the buffers, and the `late` panes that came after the backward buffer was begun."""
@@ -57,7 +58,7 @@ class Merge:
         forward, backward, due = graph.forward, graph.backward.current, graph.take_due(snapshot)
         numbers = self._backward_numbers, self._forward_numbers
         self.forest = forest = MergeForest(
-            graph.backward.nodes, forward.cells, *numbers, self._cells, self._base, snapshot
+            graph.backward.nodes, forward.cells, *numbers, self._cells, self._roots, self._base, snapshot
         )
         anchored, weight = graph.backward.anchored.item()
         self._ends = grown(self._ends, 2 * len(due))
@@ -84,8 +85,10 @@ class Merge:
 
 
 @inlined
-def _numbered(forest: MergeForest, numbers: Array, root: int, weight: int, used: int) -> tuple[int, int]:
+def _numbered(forest: MergeForest, is_forward: bool, root: int, weight: int, used: int) -> tuple[int, int]:
     """Returns a tree's number and the new count. The spare cell is always set, to save a branch."""
+    numbers = forest.forward_numbers if is_forward else forest.backward_numbers
+    forest.roots[unsigned(used)] = signed(root) if is_forward else ~signed(root)
     is_new = numbers[root] < forest.base
     number = unsigned(used if is_new else numbers[root] - forest.base)
     numbers[root] = forest.base + number
@@ -97,7 +100,7 @@ def _numbered(forest: MergeForest, numbers: Array, root: int, weight: int, used:
 def _backward_number(forest: MergeForest, root: int, used: int) -> tuple[int, int]:
     if forest.nodes[root].is_anchored:
         return unsigned(0), used
-    return _numbered(forest, forest.backward_numbers, root, forest.nodes[root].weight, used)
+    return _numbered(forest, False, root, forest.nodes[root].weight, used)
 
 
 @kernel
@@ -120,7 +123,7 @@ def _number(forest: MergeForest, anchor_root: int, anchored_weight: int, due: Ar
         a, b = due[i].backward, due[i].forward
         due[i].since = not nodes[a].is_anchored or nodes[a].anchor >= due[i].until
         ends[2 * i], used = _backward_number(forest, a, used)
-        ends[2 * i + 1], used = _numbered(forest, forest.forward_numbers, b, weight_of(forward, b), used)
+        ends[2 * i + 1], used = _numbered(forest, True, b, weight_of(forward, b), used)
     return used
 
 
@@ -167,14 +170,12 @@ def _join_late(forest: MergeForest, used: int, src: Array, dst: Array) -> tuple[
             a = b
             if forest.forward[vertex]:
                 root = find(forest.forward, vertex)
-                b, used = _numbered(
-                    forest, forest.forward_numbers, root, weight_of(forest.forward, root), used
-                )
+                b, used = _numbered(forest, True, root, weight_of(forest.forward, root), used)
             elif forest.nodes[vertex].newest >= forest.snapshot:
                 b, used = _backward_number(forest, root_in(forest.nodes, vertex, forest.snapshot), used)
             else:
                 late_only += forest.backward_numbers[vertex] < forest.base
-                b, used = _numbered(forest, forest.backward_numbers, vertex, 1, used)
+                b, used = _numbered(forest, False, vertex, 1, used)
         size = _unite(forest.cells, a, b)
         largest = max(largest, size)
         joined += size > 0

@@ -10,7 +10,7 @@ from edgetide.core.engines.bic.bipartite_graph import BipartiteGraph
 from edgetide.core.engines.contracts import Pane
 
 # Relative costs: of an edge in either buffer, and of looking for an inter-vertex.
-_BACKWARD, _FORWARD, _VERTEX = 2.0, 1.0, 0.7
+_BACKWARD, _FORWARD, _VERTEX = 1.2, 1.0, 1.7
 _VERTICES_AN_EDGE = 0.7  # about how many are new to a forward buffer
 
 

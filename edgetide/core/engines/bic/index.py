@@ -1,8 +1,9 @@
 """The BIC model (section 4): each window is a chunk's backward buffer merged with a forward buffer.
 
 The paper's chunk is as long as the window, so its backward pass cannot start until the slide before it
-is needed, and that slide is slow. Here a chunk is a third of the window. It is complete long before its
-first pane expires, and a second core builds its buffers in pieces while the chunk before it answers.
+is needed, and that slide is slow. Here a chunk is about a third of the window. It is complete long before its
+first pane expires, and a second core builds its buffers in pieces while the chunk before it answers. Each
+piece may take until the next slide, so it also overlaps the rules and the caller's next edges.
 
     panes     | chunk i      | chunk i + 1  | newer ...
     window        [ backward | forward                            ]    answers now
@@ -14,46 +15,43 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from edgetide.core.engines.bic.backward_buffer import MOST_SNAPSHOTS
 from edgetide.core.engines.bic.bipartite_merge import Merge
 from edgetide.core.engines.bic.chunk import Chunk
 from edgetide.core.engines.bic.queries import Queries
 from edgetide.core.engines.contracts import Counts, Pane
+from edgetide.core.runtime.background import Background
 from edgetide.core.runtime.compiled import Array
-from edgetide.core.runtime.two_threads import run_both
 
-_CHUNKS = 3  # in a window. More make the merge smaller, but each edge enters as many forward buffers
+# The chunks in a window. More make each slide's merge smaller, but an edge enters as many forward buffers.
+_CHUNKS, _CHUNKS_OF_MANY_SLIDES, _MANY_SLIDES = 3, 3.5, 100
 _WORTH_A_THREAD = 1 << 13  # arriving edges
-_NO_BITS = np.zeros(0, np.uint32)
 
 
 class BicIndex:
     """The BIC window engine. It also implements `ComponentMembers` and `MarksComponents`."""
 
     def __init__(self, whole_slides: int, chunk_size: int | None = None) -> None:
-        self._size = chunk_size or min(max(1, round(whole_slides / _CHUNKS)), MOST_SNAPSHOTS)
+        chunks = _CHUNKS if whole_slides < _MANY_SLIDES else _CHUNKS_OF_MANY_SLIDES
+        self._size = chunk_size or min(max(1, round(whole_slides / chunks)), MOST_SNAPSHOTS)
         self._slack = whole_slides - self._size
         self._active, self._upcoming, self._merge = Chunk(self._size), Chunk(self._size), Merge()
-        self._queries, self._counts = Queries(self._merge), Counts(0, 0, 0)
+        self._queries, self._builder = Queries(self._active.graph, self._merge), Background()
         self._panes: list[Pane] = []  # those that a chunk not yet begun may need
-        self._answer(0, [], 0, True)
+        self._answer(0, [], 0)
 
     def slide(self, index: int, arrivals: Sequence[Pane], slots: int) -> Counts:
+        self._builder.wait()
         for part in (self._active.graph, self._upcoming.graph, self._merge):
             part.reserve(slots)
         self._panes += arrivals
         unseen = arrivals
-        if is_new_chunk := index not in self._active.windows:
+        if index not in self._active.windows:
             unseen = self._begin_upcoming(index - index % self._size, arrivals)
             self._active, self._upcoming = self._upcoming, self._active
-        run_both(
-            lambda: self._answer(index, unseen, slots, is_new_chunk),
-            lambda: self._prepare(index, arrivals),
-            sum(len(pane.src) for pane in arrivals) >= _WORTH_A_THREAD,
-        )
-        return self._counts
+        is_large = sum(len(pane.src) for pane in arrivals) >= _WORTH_A_THREAD
+        self._builder.start(lambda: self._prepare(index, arrivals), is_large)
+        return self._answer(index, unseen, slots)
 
     def labels(self, slots: Array) -> Array:
         return self._queries.labels(slots)
@@ -65,16 +63,16 @@ class BicIndex:
         return self._queries.members(slots)
 
     def giant_bits(self) -> Array:
-        return _NO_BITS
+        return self._active.graph.forward.anchor_bits.copy()
 
     def component_bits(self, label: int) -> Array:
         return self._queries.component_bits(label)
 
-    def _answer(self, index: int, arrivals: Sequence[Pane], slots: int, is_new_chunk: bool) -> None:
+    def _answer(self, index: int, arrivals: Sequence[Pane], slots: int) -> Counts:
         chunk = self._active
         chunk.seek(index, arrivals)
-        self._counts = self._merge.resolve(chunk.graph, chunk.snapshot, chunk.late)
-        self._queries.slide(chunk.graph.anchor_root, slots, is_new_chunk)
+        self._queries.graph, self._queries.slots = chunk.graph, slots
+        return self._merge.resolve(chunk.graph, chunk.snapshot, chunk.late)
 
     def _prepare(self, index: int, arrivals: Sequence[Pane]) -> None:
         """Does this slide's share of the work for the next chunk, once all its panes should have come."""

@@ -8,25 +8,29 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.algorithms.union_find import find, step_up, weight_of
-from edgetide.core.engines.bic.backward_buffer import root_in
+from edgetide.core.engines.bic.backward_buffer import root_in, step_in
+from edgetide.core.engines.bic.bipartite_graph import BipartiteGraph
 from edgetide.core.engines.bic.bipartite_merge import Merge, MergeForest
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, signed, unsigned
+from edgetide.core.engines.bic.forward_buffer import mark_if
+from edgetide.core.engines.bic.member_lists import TreeLists
+from edgetide.core.runtime.compiled import (
+    AHEAD,
+    Array,
+    inlined,
+    kernel,
+    prefetch,
+    signed,
+    trailing_zeros,
+    unsigned,
+)
 
 
 class Queries:
-    """Labels and lists the components of the window that `merge` resolved last."""
+    """Labels and lists the components of the window that `merge` resolved last, from `graph`."""
 
-    def __init__(self, merge: Merge) -> None:
-        self._merge, self._anchor_root = merge, -1
-        self._outside = np.zeros(0, np.int32)  # the slots below `_listed` that may be outside the anchor tree
-        self._outside_labels: Array | None = None
-        self._listed = self._slots = 0
-        self._is_wanted = np.zeros(0, bool)  # by label, with a last item for -1
-
-    def slide(self, anchor_root: int, slots: int, is_new_chunk: bool) -> None:
-        self._anchor_root, self._slots, self._outside_labels = anchor_root, slots, None
-        if is_new_chunk:
-            self._outside, self._listed = self._outside[:0], 0
+    def __init__(self, graph: BipartiteGraph, merge: Merge) -> None:
+        self.graph, self.slots = graph, 0
+        self._merge, self._lists = merge, TreeLists()
 
     def labels(self, slots: Array) -> Array:
         labels = slots.astype(np.int64)
@@ -40,34 +44,22 @@ class Queries:
 
     def members(self, slots: Array) -> Array:
         labels = self.labels(slots)
-        if self._anchor_label in labels:
-            return np.flatnonzero(np.isin(self.labels(np.arange(self._slots)), labels)).astype(np.int32)
-        self._is_wanted = grown(self._is_wanted, self._merge.used + self._slots + 1)
-        outside, outside_labels = self._outside_anchor_tree()
-        self._is_wanted[labels] = True
-        found = outside[self._is_wanted[outside_labels]]
-        self._is_wanted[labels] = False
-        return found
+        if (anchor := self._anchor_label) not in labels:
+            return self._lists.members(self.graph, self._merge, slots, labels, int(self.sizes(slots).sum()))
+        bits = np.unpackbits(self.component_bits(anchor).view(np.uint8), bitorder="little")
+        return np.append(np.flatnonzero(bits).astype(np.int32), self.members(slots[labels != anchor]))
 
     def component_bits(self, label: int) -> Array:
-        outside, labels = self._outside_anchor_tree()
-        is_member = np.zeros(32 * (self._slots // 32 + 1), bool)
-        is_member[: self._slots] = label == self._anchor_label
-        is_member[outside] = labels == label
-        return np.packbits(is_member, bitorder="little").view(np.uint32)
+        known, forest = self.graph.forward.anchor_bits, self._merge.forest
+        others = np.empty(self.slots + 1, np.uint32)
+        others = others[: _list_unmarked(forest, known, self.slots, others)]
+        bits = known.copy() if label == self._anchor_label else np.zeros_like(known)
+        _mark(forest, self._merge.used, label, others, bits)
+        return bits
 
     @property
     def _anchor_label(self) -> int:
-        return self.labels(np.array([self._anchor_root])).item()
-
-    def _outside_anchor_tree(self) -> tuple[Array, Array]:
-        """Returns those slots, in order, and their labels. The tree only grows until the chunk ends."""
-        if self._outside_labels is None:
-            slots = np.append(self._outside, np.arange(self._listed, self._slots, dtype=np.int32))
-            count = _keep_outside(self._merge.forest.forward, self._anchor_root, slots)
-            self._outside, self._listed = slots[:count].copy(), self._slots
-            self._outside_labels = self.labels(self._outside)
-        return self._outside, self._outside_labels
+        return self.labels(np.array([self.graph.anchor_root])).item()
 
 
 @inlined
@@ -93,9 +85,10 @@ def _prefetch_trees(forest: MergeForest, far: int, near: int) -> None:
     root = step_up(forest.forward, near)
     prefetch(forest.forward, root)
     prefetch(forest.forward_numbers, root)
-    if not forest.forward[near]:
-        prefetch(forest.nodes, near)
-        prefetch(forest.backward_numbers, near)
+    prefetch(forest.nodes, far)
+    root = step_in(forest.nodes, near, forest.snapshot)
+    prefetch(forest.nodes, root)
+    prefetch(forest.backward_numbers, root)
 
 
 @kernel
@@ -115,11 +108,22 @@ def _measure(forest: MergeForest, used: int, slots: Array) -> None:
 
 
 @kernel
-def _keep_outside(forward: Array, anchor_root: int, slots: Array) -> int:
-    """Drops the slots that are in the anchor tree, and returns how many are left."""
-    kept = 0
+def _list_unmarked(forest: MergeForest, bits: Array, slots: int, out: Array) -> int:
+    """Lists the slots that lack their bit, unless they are in neither buffer and in no late pane."""
+    count = 0
+    for word in range((slots + 31) // 32):
+        others = ~signed(bits[word]) & (1 << min(32, slots - 32 * word)) - 1
+        while others:
+            out[unsigned(count)] = slot = unsigned(32 * word + trailing_zeros(others))
+            is_late = forest.backward_numbers[slot] >= forest.base
+            count += (forest.forward[slot] != 0) | (forest.nodes[slot].newest >= forest.snapshot) | is_late
+            others &= others - 1
+    return count
+
+
+@kernel
+def _mark(forest: MergeForest, used: int, label: int, slots: Array, bits: Array) -> None:
     for i in range(len(slots)):
-        prefetch(forward, step_up(forward, unsigned(slots[min(i + AHEAD, len(slots) - 1)])))
-        slots[unsigned(kept)] = slot = slots[i]
-        kept += find(forward, unsigned(slot)) != anchor_root
-    return kept
+        if i + AHEAD < len(slots):
+            _prefetch_trees(forest, slots[i + AHEAD], slots[i + AHEAD // 2])
+        mark_if(bits, slots[i], _label_and_size(forest, used, slots[i])[0] == label)

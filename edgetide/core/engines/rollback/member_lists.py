@@ -1,15 +1,12 @@
-"""The members of each component of an undoable union-find, as circular lists.
-
-Swapping the successors of two vertices joins their lists, and swapping again splits them. A cell
-holds its slot XOR its successor, so an array of zeros has every vertex alone.
-"""
+"""The members of each component of an undoable union-find, as circular lists."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from edgetide.core.algorithms.circular_lists import successor, swap_successors
 from edgetide.core.engines.rollback.undo_log import CHILD, PARENT, UndoableUnionFind
-from edgetide.core.runtime.compiled import AHEAD, Array, grown, inlined, kernel, prefetch, unsigned
+from edgetide.core.runtime.compiled import AHEAD, Array, grown, kernel, prefetch, unsigned
 
 
 class CircularMemberLists:
@@ -43,22 +40,17 @@ def _catch_up(
     for at in range(old - 1, shared - 1, -1):
         prefetch(cells, applied[unsigned(max(at - AHEAD, shared)), CHILD])
         prefetch(cells, applied[unsigned(max(at - AHEAD, shared)), PARENT])
-        _swap(cells, applied[unsigned(at), CHILD], applied[unsigned(at), PARENT])
+        swap_successors(cells, applied[unsigned(at), CHILD], applied[unsigned(at), PARENT])
     for at in range(shared, new):
         prefetch(cells, log[CHILD, unsigned(min(at + AHEAD, new - 1))])
         prefetch(cells, log[PARENT, unsigned(min(at + AHEAD, new - 1))])
         child, parent = log[CHILD, unsigned(at)], log[PARENT, unsigned(at)]
         applied[unsigned(at), CHILD], applied[unsigned(at), PARENT] = child, parent
-        _swap(cells, child, parent)
+        swap_successors(cells, child, parent)
     size = 0
     for root in roots:
         size += 1 - sizes[root]
     return size
-
-
-@inlined
-def _swap(cells: Array, a: int, b: int) -> None:
-    cells[a], cells[b] = cells[b] ^ a ^ b, cells[a] ^ a ^ b
 
 
 @kernel
@@ -70,7 +62,7 @@ def _walk(cells: Array, roots: Array, members: Array) -> None:
         prefetch(cells, roots[min(i + AHEAD, len(roots) - 1)])
         at = root = unsigned(roots[i])
         while True:
-            members[count], at = at, unsigned(at ^ cells[at])
+            members[count], at = at, successor(cells, at)
             count += 1
             if at == root:
                 break

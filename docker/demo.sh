@@ -7,7 +7,7 @@ trap 'rm -rf "$work"' EXIT
 
 python - "$work" <<'PYTHON'
 import json, pathlib, random, sys, time
-from edgetide.jobs.commands.demo import payments
+from edgetide.jobs.commands.demo.payments import payments
 
 work, start, rng = pathlib.Path(sys.argv[1]), (int(time.time()) // 60 - 30) * 60_000, random.Random(7)
 lines = (json.dumps(payment) for minute in range(30) for payment in payments(minute, start, rng))

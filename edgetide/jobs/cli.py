@@ -99,7 +99,7 @@ def _run(arguments: Namespace, owns_process: bool) -> None:
             _run_broker(arguments.port)
         case "demo":
             require_extra("pyflink", "flink")
-            from edgetide.jobs.commands.demo import demo
+            from edgetide.jobs.commands.demo.command import demo
 
             demo()
         case "doctor":

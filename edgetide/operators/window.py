@@ -92,6 +92,9 @@ def window_messages(
     edges: EdgeStream, plan: WindowPlan, control: Control | None, uid: str = _UID
 ) -> DataStream:
     """Applies the operator to a stream of the JVM's edges, and returns its messages."""
+    if plan.options.engine == "auto":
+        engine, _ = plan.options.auto_engine(edges.bounded is False, edges.fields.key is not None)
+        plan = replace(plan, options=replace(plan.options, engine=engine))
     return on_batches(edges, control, WindowFunction(edges, plan, control), uid, "Edgetide window")
 
 

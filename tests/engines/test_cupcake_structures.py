@@ -3,13 +3,15 @@
 import random
 from itertools import pairwise
 
+import networkx as nx
 import numba
 import numpy as np
 import pytest
 
-from edgetide.core.engines.cupcake import cutset, euler_tour, link_cut, skip_list
+from edgetide.core.engines.cupcake import cutset, euler_tour, link_cut, node_sketches, skip_list
+from edgetide.core.engines.cupcake.node_sketches import HEAD_WORDS, NodeSketches
 from edgetide.core.engines.cupcake.skip_list import FIRST, HEIGHT, LAST, LEVEL, NEXT, PARENT, STALE, WEIGHT
-from edgetide.core.engines.sketches import cameo_sketch, edge_guard
+from edgetide.core.engines.sketches import cameo_sketch
 from tests.support.oracles import naive
 
 
@@ -56,6 +58,47 @@ def sketch_of(codes, words, multiplier, seed=5):
         check = checksum(code, seed)
         row[bucket_of(check, multiplier, words) :][:2] ^= (code, check)
     return row
+
+
+def empty_sketches(nodes, words):
+    width = min(words, HEAD_WORDS)
+    return NodeSketches(
+        np.zeros((nodes, width), np.int64),
+        np.zeros((nodes, words - width), np.int64),
+        *np.zeros((2, nodes), np.uint32),
+    )
+
+
+def whole(sketches, node):
+    return [*sketches.heads[node].tolist(), *sketches.tails[sketches.tail_of[node]].tolist()]
+
+
+def test_a_node_has_a_tail_only_while_an_edge_is_that_deep():
+    toggle, add, clear, holds_one, sample_node = (
+        from_python(getattr(node_sketches, name))
+        for name in ("toggle", "add", "clear", "holds_one", "sample")
+    )
+    rng, sketches, twin = random.Random(0), empty_sketches(6, 56), np.zeros((6, 56), np.int64)
+    for _ in range(3000):
+        (node, other), code, step = rng.sample(range(1, 6), 2), rng.randrange(1, 4), rng.random()
+        bucket = [0, 30, 32, 54][code + rng.randrange(-1, 1)]
+        if step < 0.6:
+            toggle(sketches, node, bucket, code, checksum(code, 5))
+            toggle(sketches, 0, bucket, code, checksum(code, 5))  # as an end that has stopped climbing does
+            twin[node, bucket:][:2] ^= (code, checksum(code, 5))
+        elif step < 0.75:
+            add(sketches, node, other)
+            twin[node] ^= twin[other]
+        else:
+            clear(sketches, node)
+            twin[node] = 0
+        assert [whole(sketches, each) for each in range(1, 6)] == twin[1:].tolist()
+        assert ((sketches.tail_of > 0) == twin[:, HEAD_WORDS:].any(axis=1)).all()
+        assert sketches.spare[0] == np.count_nonzero(sketches.tail_of)
+        assert sample_node(sketches, node, 5) == sample(twin, node, 5)
+        assert holds_one(sketches, node, bucket, 5) == (
+            sample(twin[:, bucket : bucket + 2].copy(), node, 5) > 0
+        )
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 20, 300])
@@ -136,27 +179,26 @@ def test_euler_tours_follow_links_and_cuts_and_build_at_once(vertices):
         assert_tours(built, {edge: ends for edge, ends in edges.items() if edge % 3 < 2}, vertices)
 
 
-def test_the_link_cut_tree_finds_paths_and_their_maximum():
-    steps = link_cut.attach, link_cut.detach, link_cut.path_maximum, link_cut.list_path
-    attach, detach, path_maximum, list_path = map(from_python, steps)
-    rng, nodes, keys, out = random.Random(1), np.zeros(80, link_cut.SPLAY_NODE), {}, np.zeros(40, np.uint32)
+def test_the_link_cut_tree_finds_the_maximum_of_a_path_or_that_there_is_none():
+    steps = link_cut.attach, link_cut.detach, link_cut.path_maximum
+    attach, detach, path_maximum = map(from_python, steps)
+    rng, nodes, keys = random.Random(1), np.zeros(80, link_cut.SPLAY_NODE), {}
     for number, a, b, is_link, edges in forest_changes(1, 40, 1500):
         if is_link:
             keys[a, b] = keys[b, a] = rng.randrange(1, 1000)
             attach(nodes, 40 + number, keys[a, b], a, b)
         else:
             detach(nodes, 40 + number, a, b)
-        graph = naive.Graph(edges.values())
-        far = rng.choice(list(graph.distances(a)))
-        heaviest, path = path_maximum(nodes, a, far), out[: list_path(nodes, a, far, out)].tolist()
-        graph.check_path(path, a, far)
-        assert heaviest == max((keys[hop] for hop in pairwise(path)), default=0)
+        graph, far = nx.Graph(list(edges.values())), rng.choice([v for v in range(1, 41) if v != a])
+        is_joined = a in graph and far in graph and nx.has_path(graph, a, far)
+        path = nx.shortest_path(graph, a, far) if is_joined else []
+        assert path_maximum(nodes, a, far) == max((keys[hop] for hop in pairwise(path)), default=0)
 
 
 def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
     toggle, refresh = from_python(cutset.toggle_paths), from_python(cutset.refresh)
     rng, nodes, words, present = random.Random(2), euler_tour.lone_vertices(30, 3), 24, set()
-    sketches = np.zeros((31 + euler_tour.upper_nodes(30, 3), words), np.int64)
+    sketches = empty_sketches(31 + euler_tour.upper_nodes(30, 3), words)
     for number, a, b, is_link, edges in forest_changes(2, 30, 500):
         link(nodes, number, a, b) if is_link else cut(nodes, number)
         graph, (low, high) = naive.Graph(edges.values()), sorted(rng.sample(range(1, 31), 2))
@@ -170,13 +212,13 @@ def test_a_cutset_sums_to_the_edges_that_leave_each_tree():
             refresh(nodes, sketches, root := root_of(nodes, a))
             inside = graph.distances(a)
             leaving = [y << 32 | x for x, y in present if (x in inside) != (y in inside)]
-            assert sketches[root].tolist() == sketch_of(leaving, words, 77).tolist()
+            assert whole(sketches, root) == sketch_of(leaving, words, 77).tolist()
 
 
 def test_the_sums_of_a_tree_with_weight_fade_and_come_back_right():
     toggle, refresh = from_python(cutset.toggle_paths), from_python(cutset.refresh)
     nodes, add_weight = euler_tour.lone_vertices(200, 3), from_python(skip_list.add_weight)
-    sketches = np.zeros((201 + euler_tour.upper_nodes(200, 3), 32), np.int64)
+    sketches = empty_sketches(201 + euler_tour.upper_nodes(200, 3), 32)
     for vertex in range(1, 100):
         root = link(nodes, vertex, vertex, vertex + 1)
     add_weight(nodes, 1, 1)
@@ -187,17 +229,4 @@ def test_the_sums_of_a_tree_with_weight_fade_and_come_back_right():
     assert elements(nodes, root)
     assert nodes[STALE, nodes[PARENT, 1:101]].mean() > 0.8
     refresh(nodes, sketches, root)
-    assert sketches[root].tolist() == sketch_of(codes, 32, 77).tolist()
-
-
-def test_the_guard_lists_its_edges_in_pieces():
-    flip, rng, present = from_python(edge_guard.flip_edge), random.Random(3), set()
-    guard = np.zeros(edge_guard.guard_words(60), np.int64)
-    for low, high in [(1, 2), (59, 60), *(sorted(rng.sample(range(1, 61), 2)) for _ in range(1500))]:
-        flip(guard, *rng.sample((low, high), 2))
-        present ^= {high << 32 | low}
-    listed, codes, word = [], np.zeros(100, np.int64), 0
-    while word < len(guard):
-        count, word = edge_guard.list_edges(guard, word, codes)
-        listed += codes[:count].tolist()
-    assert listed == sorted(present)
+    assert whole(sketches, root) == sketch_of(codes, 32, 77).tolist()

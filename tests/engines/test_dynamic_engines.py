@@ -26,7 +26,14 @@ SKETCH_ENGINES = ["cupcake", "landscape"]
 OTHER_WAYS = {
     "stinger": [{"threads": 1}, {"threads": 3}],
     "landscape": [{"well_formed": True, "k": 2, "threads": 1}, {"ranks": 3, "k": 2}],
-    "cupcake": [{"well_formed": True}, {"ranks": 2}, {"ranks": 3, "well_formed": True}, {"ranks": 5}],
+    "cupcake": [
+        {"sketch_degree": 0},
+        {"sketch_degree": 3, "parallel_edges": True},
+        {"sketch_degree": 2, "well_formed": True},
+        {"sketch_degree": 1, "ranks": 2},
+        {"sketch_degree": 2, "ranks": 3, "well_formed": True},
+        {"sketch_degree": 0, "ranks": 5},
+    ],
 }
 
 
@@ -133,7 +140,7 @@ def test_a_snapshot_resumes_on_any_number_of_ranks(way):
     "way",
     [
         *({"engine": name} for name in DYNAMIC_ENGINES),
-        *({"engine": name, "well_formed": True, "tiers": 20} for name in SKETCH_ENGINES),
+        *({"engine": name, "well_formed": True, "tiers": 20, "sketch_degree": 0} for name in SKETCH_ENGINES),
     ],
     ids=str,
 )

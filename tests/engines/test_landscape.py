@@ -212,7 +212,7 @@ def test_each_forest_spans_what_the_earlier_ones_leave(seed):
         for forest in range(count):
             codes = forests.edges[forest, : forests.totals["edges"][forest]]
             slots = (
-                engine._indices.entries["slot"][indices] for indices in (codes >> 32, codes & 0xFFFFFFFF)
+                engine._indices.map.entries["slot"][indices] for indices in (codes >> 32, codes & 0xFFFFFFFF)
             )
             edges = list(zip(*(graph._graph.ids.names(ends).to_pylist() for ends in slots), strict=True))
             assert len(edges) == len(rest) - nx.number_connected_components(rest)
@@ -269,8 +269,11 @@ def test_saved_sketches_give_the_same_cuts_and_need_the_same_k():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({}, "the landscape engine is sized in advance"),
-        ({"max_vertices": 10**8}, r"100,000,000 vertices need [\d,.]+ GB .* is available"),
+        ({"well_formed": True}, "the landscape engine is sized in advance"),
+        (
+            {"max_vertices": 10**8, "well_formed": True},
+            r"100,000,000 vertices need [\d,.]+ GB .* is available",
+        ),
         ({"max_vertices": 8, "ranks": 2, "threads": 2}, "either threads or ranks"),
     ],
 )

@@ -45,7 +45,8 @@ def spread(records):
 def in_process(records, cli, write, folder, *extra):
     """Runs the file job into folder/file, and returns the options that it used."""
     watch = write("".join(f"{n},{n + 1}\n" for n in range(100, 110)))
-    options = ["--engine", "cupcake", "--max-vertices", 60, "--every", "3s", "--watch", watch, *extra]
+    options = ["--engine", "cupcake", "--max-vertices", 60, "--every", "3s", "--watch", watch]
+    options += ["--sketch-degree", 2, *extra]
     assert cli("dynamic", write(as_csv(records)), *options, "--out", folder / "file").status == 0
     assert len(stored(folder / "file", "alerts")) > 50
     return options
@@ -78,8 +79,7 @@ def test_keys_on_ranks_equal_the_file_and_bad_messages_are_rejects(servers, cli,
         assert job.wait() == 0, job.said
         assert not job.survivors()
     assert len(ranks) in (3, 6), "a group for each subtask, and not for each key"
-    for stream in ("summaries", "answers", "alerts"):  # with no restart, the paths are the same too
-        assert stored(tmp_path / "flink", stream, ()) == stored(tmp_path / "file", stream, ())
+    assert_same_rows(tmp_path)
     rejects = sorted(stored(tmp_path / "flink", "rejects").to_pylist(), key=lambda row: row["offset"])
     assert [row["reason"] for row in rejects] == ["bad_message", "bad_op", "bad_op", "bad_op"]
     assert [json.loads(row["raw"]).get("op") for row in rejects[1:]] == ["upsert", None, "merge"]
@@ -172,7 +172,7 @@ def test_a_late_update_is_applied_and_reported_and_a_killed_job_leaves_no_rank(s
 
     topic = Topic(servers)
     topic.send([record("insert", 0), *[record("query", 5)] * 3])
-    call = [*EDGETIDE, "dynamic", topic.url, "--max-vertices", 2, "--ranks", 2]
+    call = [*EDGETIDE, "dynamic", topic.url, "--sketch-degree", 0, "--ranks", 2]
     with Process(call, env=os.environ | {"TMPDIR": str(tmp_path)}) as job:
         job.until(lambda: job.out)
         topic.send([record("delete", 1), record("query", 9)])
@@ -191,7 +191,7 @@ def test_a_late_update_is_applied_and_reported_and_a_killed_job_leaves_no_rank(s
 def test_too_many_vertices_end_the_job_with_one_line(servers, cli):
     topic = Topic(servers)
     topic.send([(0, {"op": "insert", "src": n, "dst": n + 1}) for n in range(5)])
-    assert "set max_vertices" in cli("dynamic", topic.url, "--engine", "cupcake").err
+    assert "set max_vertices" in cli("dynamic", topic.url, "--engine", "cupcake", "--well-formed").err
     with Process(
         [*EDGETIDE, "dynamic", topic.url, "--engine", "cupcake", "--max-vertices", 3, "--bounded"]
     ) as job:
@@ -206,7 +206,7 @@ def test_a_users_own_stream(shape, environment):
     if shape == "rows":
         kind = Types.ROW_NAMED(list(NAMES[:4]), [Types.STRING()] * 3 + [Types.LONG()])
         stream = environment().from_collection([Row(*record) for record in records], kind)
-        results = dynamic_connectivity(stream, every="1s", max_vertices=12, ranks=2, lateness=0)
+        results = dynamic_connectivity(stream, every="1s", sketch_degree=1, ranks=2, lateness=0)
     else:
         stream = environment().from_collection([(a, b, op) for op, a, b, _ in records])
         results = dynamic_connectivity(stream, every=50, max_vertices=12, timed=False)
@@ -275,7 +275,7 @@ class SavedJob:
 def test_savepoints_stay_small_and_resume_on_other_ranks(mode, well_formed, environment, servers, tmp_path):
     job, options = (
         SavedJob(environment, servers, tmp_path),
-        {"engine": "cupcake", "max_vertices": 30, "well_formed": well_formed},
+        {"engine": "cupcake", "max_vertices": 30, "well_formed": well_formed, "sketch_degree": 3},
     )
     sizes = [job.run_a_third(mode, ranks=ranks, **options) for ranks in (2, 4, None)]
     assert job.answers == naive.Dynamic().answers(job.records)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from py4j.protocol import Py4JError
+from pyflink import java_gateway
 from pyflink.java_gateway import get_gateway
 from pyflink.util.exceptions import JavaException
 
@@ -35,7 +36,7 @@ _JVM_FLAGS = (
 
 @contextmanager
 def flink_jvm(work: Path, console: BinaryIO | None = None) -> Iterator[None]:
-    """Runs the JVM, with logs in `work` and output to `console`. PyFlink allows only one per process."""
+    """Runs the JVM, with logs in `work` and output to `console`. PyFlink allows only one at a time."""
     java_version()
     logging.disable(logging.ERROR)  # py4j logs a traceback to the root logger for each call to a stopped JVM
     # Otherwise PyFlink starts a worker pool in this process, which listens on every interface.
@@ -47,6 +48,7 @@ def flink_jvm(work: Path, console: BinaryIO | None = None) -> Iterator[None]:
     os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
     with ExitStack() as stack:
         console = console or stack.enter_context((work / "console.log").open("ab"))
+        stack.callback(setattr, java_gateway, "_gateway", None)  # so that PyFlink would start another
         with deferred_stop():  # until we know which process to stop
             java = _started_gateway(console).jvm.java
             stack.callback(_stop, java.lang.management.ManagementFactory.getRuntimeMXBean().getPid())

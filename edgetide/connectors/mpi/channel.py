@@ -1,4 +1,4 @@
-"""Sends messages between the leader, which is rank 0, and the worker ranks.
+"""Sends messages among the leader, which is rank 0, and the worker ranks.
 
 A rank that blocks in MPI spins at full speed, so every wait here polls. It yields the core at first, and then
 sleeps for a fraction of the time that it has already waited.
@@ -25,7 +25,7 @@ from mpi4py import MPI
 COMPILE_SECONDS = 600.0
 _SLOWEST_BYTES_PER_SECOND = 1e8
 _SPIN_SECONDS, _LONGEST_SLEEP = 0.002, 0.02
-_CALL, _BUFFER = 1, 2  # tags
+_CALL = 1  # the tag of every message
 
 
 class RankChannel:
@@ -36,7 +36,7 @@ class RankChannel:
         self.rank = self._world.rank
         self.workers = range(1, self._world.size)
         self.owner: Connection | None = None
-        self._extra_seconds = self._last_heartbeat = 0.0
+        self._extra_seconds = self._last_heartbeat = self._largest_step = 0.0
         _wait(self._world.Ibarrier().Test)
         _unlink_shared_memory()
 
@@ -47,16 +47,17 @@ class RankChannel:
         self.owner.send(("wait", seconds))
 
     def extend_timeout_for(self, size: float) -> None:
-        """Extends the timeout by enough for a step that processes `size` bytes."""
-        self.extend_timeout(size / _SLOWEST_BYTES_PER_SECOND)
+        """Extends the timeout by enough for a step of `size` bytes, or for any earlier graph's."""
+        self._largest_step = max(self._largest_step, size)
+        self.extend_timeout(self._largest_step / _SLOWEST_BYTES_PER_SECOND)
 
     def heartbeat(self) -> None:
         if time.monotonic() - self._last_heartbeat > 0.5:
             self.extend_timeout(self._extra_seconds)
 
-    def tell(self, number: int, method: str, *arguments: object) -> None:
-        """Calls a method of graph `number` on every worker, and expects no answer."""
-        self.send((number, method, arguments, False), self.workers)
+    def tell(self, number: int, method: str, *arguments: object, ranks: Iterable[int]) -> None:
+        """Calls a method of graph `number`, and expects no answer."""
+        self.send((number, method, arguments, False), ranks)
 
     def ask(self, number: int, method: str, *arguments: object, ranks: Iterable[int] = ()) -> list[Any]:
         """Calls a method of graph `number` on `ranks`, or on every worker, and returns the answers."""
@@ -72,28 +73,9 @@ class RankChannel:
         requests = [self._world.isend(message, rank, _CALL) for rank in ranks]
         _wait(partial(MPI.Request.Testall, requests))
 
-    def receive(self, rank: int) -> Any:
+    def receive(self, rank: int = MPI.ANY_SOURCE) -> Any:
         _wait(partial(self._world.Iprobe, rank, _CALL))
         return self._world.recv(source=rank, tag=_CALL)
-
-    def exchange(self, out: dict[int, Any], back: dict[int, Any]) -> Callable[[], None]:
-        """Returns a function that sends the arrays in `out` and fills those in `back`, both keyed by rank."""
-        requests = [self._world.Send_init([data, MPI.BYTE], rank, _BUFFER) for rank, data in out.items()]
-        requests += [self._world.Recv_init([data, MPI.BYTE], rank, _BUFFER) for rank, data in back.items()]
-        return _Exchange(requests)
-
-
-class _Exchange:
-    def __init__(self, requests: list[MPI.Prequest]) -> None:
-        self._requests, self._is_done = requests, partial(MPI.Request.Testall, requests)
-
-    def __call__(self) -> None:
-        MPI.Prequest.Startall(self._requests)
-        _wait(self._is_done)
-
-    def __del__(self) -> None:
-        for request in self._requests:
-            request.Free()
 
 
 def _unlink_shared_memory() -> None:

@@ -1,113 +1,87 @@
-"""Runs CUPCaKE with partitioned memory (section 4.2): the leader on rank 0, and the tiers on the workers.
+"""Runs CUPCaKE with partitioned memory (section 4.2): each rank is a stage, with its own share of the tiers.
 
-The low tiers do most of the work, so tier t goes to worker t modulo their number. A batch is sent
-once, and each round after that is one order out and one report back from each worker.
+Rank 0 has the lowest. A call goes from each rank to the next as one message, with a whole batch of updates,
+and the last rank sends any answer back to rank 0. So each works on another batch at the same time.
 """
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from edgetide.connectors.mpi.channel import COMPILE_SECONDS, RankChannel
-from edgetide.core.engines.cupcake import isolation, speculation, tiers
-from edgetide.core.engines.cupcake.leader import Leader, LocalTiers
-from edgetide.core.engines.cupcake.messages import ORDER, REPORT
 from edgetide.core.engines.cupcake.shape import CupcakeShape
-from edgetide.core.engines.cupcake.speculation import GOING
-from edgetide.core.engines.sketches.sketch_indices import QUERY_ENTRY, Admitted
+from edgetide.core.engines.cupcake.stage import Stage
 from edgetide.core.runtime.compiled import Array
 
-_END_OF_BATCH = -1  # as an order's `start`
+_ANSWERED = {"collect", "tree_edges", "read"}
+_PIECES, _SHORTEST_PIECE = 6, 100  # for each rank; updates
 
 
-def start_leader(channel: RankChannel, number: int, shape: CupcakeShape) -> Leader:
+def start_leader(channel: RankChannel, number: int, shape: CupcakeShape) -> FirstRank:
     channel.extend_timeout(COMPILE_SECONDS)
     _compile()  # before the workers do, so that they find the kernels in the cache
-    channel.ask(number, "start", "cupcake", shape)
-    leader = Leader(shape, RankTiers(channel, number))
-    # One round may rebuild all of a rank's Euler tours.
-    channel.extend_timeout_for(shape.tier_bytes * shape.tiers / len(channel.workers))
-    return leader
+    channel.ask(number, "start", "cupcake", number, shape)
+    channel.extend_timeout_for(shape.bytes_needed())  # one batch may rebuild all the Euler tours
+    return FirstRank(channel, number, shape)
 
 
-def start_worker(channel: RankChannel, shape: CupcakeShape) -> TierWorker:
+def start_worker(channel: RankChannel, number: int, shape: CupcakeShape) -> RankStage:
     _compile()
-    return TierWorker(channel, shape)
+    return RankStage(channel, number, shape)
 
 
-class RankTiers:
-    """The leader's `TierHost` for tiers that are on the worker ranks."""
+class RankStage:
+    """One rank's stage. If there are more ranks than tiers, the last ranks have none and get no call."""
 
-    def __init__(self, channel: RankChannel, number: int) -> None:
+    def __init__(self, channel: RankChannel, number: int, shape: CupcakeShape) -> None:
         self._channel, self._number = channel, number
-        self._order, self._reports = np.zeros(1, ORDER), np.zeros(len(channel.workers), REPORT)
-        orders = dict.fromkeys(channel.workers, self._order)
-        reports = {rank: self._reports[rank - 1 : rank] for rank in channel.workers}
-        self._round = channel.exchange(orders, reports)
-        self._end = channel.exchange(orders, {})
+        self._last = min(len(channel.workers), shape.tiers - 1)
+        if channel.rank <= self._last:
+            first, stop = (
+                shape.tiers * rank // (self._last + 1) for rank in (channel.rank, channel.rank + 1)
+            )
+            self._stage = Stage(shape, range(first, stop))
 
-    def run(self, leader: Leader, batch: Admitted) -> int:
-        self._channel.tell(self._number, "serve", batch.codes)
-        order, reports = self._order, self._reports[:1]
-        speculation.begin(leader.progress, order, reports)
-        while (status := speculation.direct(leader.forest, leader.progress, batch, order, reports)) == GOING:
-            self._round()
-            if len(self._reports) > 1:
-                reports[0] = min(self._reports.tolist())
-            self._channel.heartbeat()
-        order["start"] = _END_OF_BATCH
-        self._end()
-        return status
+    def relay(self, method: str, *arguments: object) -> None:
+        """Calls a method of the stage, and passes its result on."""
+        result = getattr(self._stage, method)(*arguments)
+        if self._channel.rank < self._last:
+            self._channel.tell(self._number, "relay", method, *result, ranks=[self._channel.rank + 1])
+        elif method in _ANSWERED:
+            self._channel.send(result, [0])
 
-    def read(self, tier: int, start: int, stop: int) -> Array:
-        return self._channel.ask(self._number, "read", tier, start, stop, ranks=self._tier_rank(tier))[0]
 
-    def write(self, tier: int, start: int, sketches: Array) -> None:
-        self._channel.ask(self._number, "write", tier, start, sketches, ranks=self._tier_rank(tier))
+class FirstRank(RankStage):
+    """Has the methods of a `Stage` with all the tiers. It waits only for those whose answer is needed."""
 
-    def adopt(self, forest: Array) -> None:
-        self._channel.ask(self._number, "adopt", forest)
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return partial(self._call, method)
+
+    def update(self, codes: Array, deletes: Array) -> None:
+        """Passes a batch on in pieces, so that all ranks work on it although its answer is awaited."""
+        size = max(len(codes) // (_PIECES * (self._last + 1)), _SHORTEST_PIECE)
+        for start in range(0, len(codes), size):
+            self.relay("update", codes[start : start + size], deletes[start : start + size])
 
     def close(self) -> None:
+        self._call("collect")  # so that no batch is on its way
         self._channel.ask(self._number, "close")
+        del self._stage
 
-    def _tier_rank(self, tier: int) -> list[int]:
-        return [self._channel.workers[tier % len(self._channel.workers)]]
-
-
-class TierWorker(LocalTiers):
-    """Holds one worker rank's tiers, and carries out the leader's orders on them."""
-
-    def __init__(self, channel: RankChannel, shape: CupcakeShape) -> None:
-        super().__init__(shape, range(channel.rank - 1, shape.tiers, len(channel.workers)))
-        self._order, self._report = self.messages
-        self._first = channel.exchange({}, {0: self._order})
-        self._next = channel.exchange({0: self._report}, {0: self._order})
-
-    def serve(self, codes: Array) -> None:
-        self.held.reserve(len(codes))
-        tiers.load(self.held, codes)
-        start = self._order["start"]
-        self._first()
-        while start[0] != _END_OF_BATCH:
-            isolation.serve(self.held, self._order, self._report)
-            self._next()
+    def _call(self, method: str, *arguments: object) -> Any:
+        self.relay(method, *arguments)
+        return self._channel.receive(self._last) if method in _ANSWERED else None
 
 
 @cache
 def _compile() -> None:
     """Runs each kernel once, so that a later compilation is not mistaken for a hang."""
-    shape, codes = CupcakeShape.of(2), np.array([2 << 32 | 1])
-    local = LocalTiers(shape)
-    leader, held, (order, report) = Leader(shape, local), local.held, local.messages
-    speculation.begin(leader.progress, order, report)
-    batch = Admitted(codes, np.zeros(1, bool), np.zeros(0, QUERY_ENTRY))
-    speculation.direct(leader.forest, leader.progress, batch, order, report)
-    tiers.load(held, codes)
-    isolation.serve(held, order, report)
-    held.flush()
-    leader.restore_tree_edges(codes, np.ones(1, np.int32))
-    leader.labels(leader.path(1, 2))
-    leader.sizes()
+    stage = Stage(shape := CupcakeShape.of(2))
+    stage.write(0, 1, np.zeros((1, shape.words), np.int64))
+    stage.load(np.zeros(0, np.int64), np.zeros(0, bool))
+    stage.span()
+    stage.update(np.array([2 << 32 | 1]), np.zeros(1, bool))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import socket
 import subprocess
 import tempfile
@@ -39,6 +40,7 @@ class RankGroup:
         self._timeout = self._least_timeout + _START_SECONDS * (1 + ranks / 4 / (os.cpu_count() or 1))
         self._stop: Callable[[], object] | None = None
         self._fault: str | None = None
+        self._is_busy = False  # with a call that has not been waited for
 
     @classmethod
     def of(cls, options: DynamicOptions) -> RankGroup | None:
@@ -59,11 +61,17 @@ class RankGroup:
         if self._launcher is not None:
             self.call(-1, "ping")
 
-    def call(self, number: int, method: str, *arguments: object) -> Any:
+    def call(self, number: int, method: str, *arguments: object, wait: bool = True) -> Any:
+        """Calls a graph's leader. Without `wait`, the method must not raise, and the next call waits."""
         if self._fault:
             raise EdgetideError(self._fault)
         try:
+            if self._is_busy:
+                self._receive()
             self._connection.send((number, method, arguments))
+            self._is_busy = not wait
+            if not wait:
+                return None
             kind, value = self._receive()
         except (OSError, EOFError) as error:
             hung = isinstance(error, TimeoutError | BlockingIOError) and self._is_running()
@@ -129,7 +137,8 @@ class RankGroup:
 
     def _log_excerpt(self) -> str:
         self._log.seek(0)
-        lines = [line.strip() for line in self._log.read(1 << 16).decode(errors="replace").splitlines()]
+        text = re.sub(r"Traceback \(most .*\n( .*\n)*", "", self._log.read(1 << 16).decode(errors="replace"))
+        lines = [line.strip() for line in text.splitlines()]
         first = next((line for line in lines if any(map(str.isalpha, line))), "")
         return f": {first[:300]}" if first else ""
 
@@ -142,6 +151,9 @@ class RemoteLeader:
 
     def __getattr__(self, method: str) -> Callable[..., Any]:
         return partial(self._group.call, self._number, method)
+
+    def post(self, method: str, *arguments: object) -> None:
+        self._group.call(self._number, method, *arguments, wait=False)
 
     def close(self) -> None:
         if not self._group.is_closed:

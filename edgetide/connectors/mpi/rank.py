@@ -82,7 +82,7 @@ def _lead(channel: RankChannel, owner: Connection) -> NoReturn:
 def _work(channel: RankChannel) -> NoReturn:
     workers: dict[int, Any] = {}
     while True:
-        number, method, arguments, wants_answer = channel.receive(0)
+        number, method, arguments, wants_answer = channel.receive()
         answer = None
         if method == "start":
             engine, *arguments = arguments

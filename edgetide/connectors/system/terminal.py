@@ -27,6 +27,13 @@ def say(message: str) -> None:
     tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
 
 
+def say_engine(engine: str, reason: str | None = None, ranks: int | None = None) -> None:
+    """Prints a job's first notice. `reason` is why "auto" chose the engine."""
+    where = f" on {ranks} MPI ranks" if ranks else ""
+    why = f": {reason}; --engine overrides that" if reason else ""
+    say(f"the engine is {engine}{where}{why}")
+
+
 @contextmanager
 def stdout_errors() -> Iterator[None]:
     """Turns a failed write into EdgetideError. BrokenPipeError passes through: it needs no message."""

@@ -113,6 +113,7 @@ class DynamicEngine(Protocol):
     """
 
     is_sized_in_advance: ClassVar[bool]
+    """Whether it keeps sketches. On a well-formed stream it then has no edges, and needs `max_vertices`."""
 
     def __init__(self, options: DynamicOptions, account: MemoryAccount, host: RankHost | None) -> None:
         """Creates an empty graph. Runs `check` before it allocates anything."""

@@ -16,6 +16,7 @@ from edgetide.core.runtime.errors import UsageError
 _BIC_SLOT, _BIC_EDGE = 100, 13
 _ROLLBACK_SLOT, _ROLLBACK_EDGE = 46, 15
 _DND_EDGE = 30
+_STINGER_DEGREE = 300  # beyond it, the scan of a vertex at each update makes stinger the slowest engine
 
 
 class Estimate(NamedTuple):
@@ -27,7 +28,7 @@ class Estimate(NamedTuple):
 
 
 def dynamic_estimates(vertices: int, edges: int, id_bytes: int, k: int | None = None) -> list[Estimate]:
-    """Estimates each usable dynamic engine. A checkpoint is at its largest: a snapshot and a log as long."""
+    """Estimates each usable dynamic engine, fastest first. A checkpoint is a snapshot and a log as long."""
     plain = [DynamicOptions.of(name, max_vertices=vertices, k=k) for name in DYNAMIC_ENGINES]
     sized = [options for options in plain if dynamic_engine(options.engine).is_sized_in_advance]
     estimates = []
@@ -41,7 +42,8 @@ def dynamic_estimates(vertices: int, edges: int, id_bytes: int, k: int | None = 
         snapshot = vertices * (16 + id_bytes) + engine.snapshot_bytes(options, vertices, edges)
         flags = options.engine + " --well-formed" * options.well_formed
         estimates.append(Estimate(flags, memory, 2 * snapshot))
-    return estimates
+    is_dense = 2 * edges > _STINGER_DEGREE * vertices
+    return sorted(estimates, key=lambda estimate: is_dense and estimate.options == "stinger")
 
 
 def window_estimates(vertices: int, edges: int, id_bytes: int) -> list[Estimate]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
+from edgetide.core.algorithms.adjacency.edge_set import sorted_codes
 from edgetide.core.algorithms.component_sizes import largest
 from edgetide.core.engines.contracts import Applied, Counts
 from edgetide.core.engines.options import DynamicOptions
@@ -59,7 +59,8 @@ class ExactEngine(ABC):
 
     def snapshot(self) -> tuple[Array, Iterator[pa.Table]]:
         degrees = self.degrees()[1:].astype(np.int64)
-        return np.where(degrees > 0, np.arange(len(degrees)), -1), self._edge_segments(degrees)
+        segments = map(edge_segment, sorted_codes(degrees, SEGMENT_BYTES // 8, self._list_edges))
+        return np.where(degrees > 0, np.arange(len(degrees)), -1), segments
 
     def restore(self, slots: Array, segments: Iterable[pa.Table]) -> None:
         raise sketches_refused(next(iter(segments)))
@@ -78,14 +79,6 @@ class ExactEngine(ABC):
             self._account.reserve("vertices", size * self.vertex_bytes, copied=True)
             self._add_vertices(self._capacity, size)
             self._capacity = size
-
-    def _edge_segments(self, degrees: Array) -> Iterator[pa.Table]:
-        most, ends = SEGMENT_BYTES // 8, np.cumsum(degrees)
-        cuts = np.searchsorted(ends, np.arange(0, degrees.sum(), most), "right").tolist()
-        for start, stop in pairwise([*cuts, len(degrees)]):
-            codes = np.empty(degrees[start:stop].sum(), np.int64)
-            codes = np.sort(codes[: self._list_edges(start + 1, stop + 1, codes)])
-            yield from (edge_segment(codes[at : at + most]) for at in range(0, len(codes), most))
 
     @abstractmethod
     def _size_counts(self) -> Array:
@@ -116,12 +109,3 @@ def _take_call_counts(states: Array) -> tuple[int, int, int]:
     counts = state.inserts, state.deletes, state.asked
     state.inserts = state.deletes = state.asked = 0
     return counts
-
-
-def expected_over_degrees(cost: Callable[[int], float], vertices: int, edges: int) -> float:
-    """Returns the mean cost of a vertex, when degrees are Poisson and at least 1."""
-    mean = 2 * edges / vertices
-    spread = math.ceil(6 * math.sqrt(mean)) + 1
-    degrees = range(max(1, int(mean) - spread), int(mean) + spread + 1, 1 + spread // 100)
-    weights = [math.exp(degree * math.log(mean) - mean - math.lgamma(degree + 1)) for degree in degrees]
-    return sum(weight * cost(degree) for weight, degree in zip(weights, degrees, strict=True)) / sum(weights)

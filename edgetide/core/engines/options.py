@@ -68,13 +68,19 @@ class DynamicOptions:
         None, "for stinger and landscape (default: one a core, up to 4)", "N", (1, 256)
     )
     max_vertices: int | None = _sketch_option(
-        None, "the most present at once (default: what a file needs)", "V", (2, 2**29)
+        None,
+        "the most present at once (default: no limit; --well-formed on a topic needs it)",
+        "V",
+        (2, 2**29),
     )
     well_formed: bool = _sketch_option(
         False, "promise that no present edge is inserted and no absent one deleted; saves memory"
     )
+    sketch_degree: int = _sketch_option(
+        128, "cupcake sketches an edge if both ends list N others; 0 for all (default: 128)", "N", (0, 2**29)
+    )
     tiers: int | None = _sketch_option(
-        None, "of sketches (default: log2 V + 20 for cupcake, log3 V + 20 for landscape)", "N", (2, 200)
+        None, "of sketches (default: what cupcake needs, and log3 V + 20 for landscape)", "N", (2, 200)
     )
     seed: int = _sketch_option(0, "of the sketches (default: 0)", "N", (0, 2**63 - 1))
     ranks: int | None = _sketch_option(None, "run a leader and R - 1 workers with MPI", "R", (2, 201))
@@ -130,5 +136,5 @@ def _auto_engine(values: dict[str, Any]) -> tuple[str, str]:
     if values["ranks"] is None and values["tiers"] is None:
         return "dnd", FASTEST
     if values["k"] in (None, 1):
-        return "cupcake", "it alone has ranks and tiers and never pauses for a query"
+        return "cupcake", "it spreads its tiers over the ranks, and keeps its forest current"
     return "landscape", "it alone has both sketches and k above 1"

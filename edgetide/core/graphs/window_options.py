@@ -12,6 +12,9 @@ from edgetide.core.engines.registry import WINDOW_ENGINES, check_engine
 from edgetide.core.runtime.option_values import Duration, milliseconds
 
 Time = TypeVar("Time", int, NDArray[np.int64])
+FASTEST_FOR_WINDOWS = "it has the highest rate at every measured number of slides"
+BIC_SLIDES = range(50, 501)
+"""From the first, BIC's slowest slide is well under rollback's. Beyond the last, its rate falls too far."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class WindowOptions:
         check_engine(engine, WINDOW_ENGINES)
         size = milliseconds(window, "window")
         return cls(size, size if slide is None else milliseconds(slide, "slide"), engine)
+
+    def auto_engine(self, is_live: bool, is_keyed: bool) -> tuple[str, str]:
+        """Returns the engine for "auto", and the reason. For a live job, the slowest slide counts most."""
+        if is_live and not is_keyed and self.window // self.slide in BIC_SLIDES:
+            return "bic", "on a live topic with this many slides, its slowest slide is the shortest"
+        return "rollback", FASTEST_FOR_WINDOWS
 
     def end(self, index: int) -> int:
         return index * self.slide + self.window

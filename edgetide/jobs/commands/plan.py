@@ -8,11 +8,10 @@ from argparse import Namespace
 from edgetide.connectors.system.terminal import stdout_errors
 from edgetide.core.engines.estimates import Estimate, dynamic_estimates, window_estimates
 from edgetide.core.engines.options import FASTEST
+from edgetide.core.graphs.window_options import FASTEST_FOR_WINDOWS
 from edgetide.core.runtime.errors import UsageError
 from edgetide.core.runtime.memory import available_bytes, size_text
 from edgetide.core.runtime.option_values import byte_size, milliseconds
-
-_FOR_WINDOWS = "it is the faster at any number of slides"
 
 
 def plan(arguments: Namespace) -> None:
@@ -27,7 +26,7 @@ def plan(arguments: Namespace) -> None:
         estimates = dynamic_estimates(vertices, edges, arguments.id_bytes, arguments.k)
     limit = byte_size(arguments.memory_budget) if arguments.memory_budget else available_bytes()
     source = "the budget" if arguments.memory_budget else "what is available"
-    advice = _advice(estimates, limit, source, _FOR_WINDOWS if arguments.window else FASTEST)
+    advice = _advice(estimates, limit, source, FASTEST_FOR_WINDOWS if arguments.window else FASTEST)
     with stdout_errors():
         print(f"{vertices:,} vertices, and {edges:,} edges {'a window' if arguments.window else 'at once'}\n")
         print(f"{'engine':<26}{'memory':>12}{'checkpoint':>14}")
@@ -44,11 +43,23 @@ def _edges(arguments: Namespace) -> int:
 
 
 def _advice(estimates: list[Estimate], limit: int, source: str, why_first: str) -> str:
-    """Recommends the first engine that fits in `limit`. `estimates` must be ordered fastest first."""
+    """Recommends the first engine that fits in `limit`, or cupcake where it is smaller than that one.
+
+    `estimates` must be ordered fastest first.
+    """
     limit_text = f"{size_text(limit)}, {source}"
     best = next((estimate for estimate in estimates if estimate.memory <= limit), None)
     if best is None:
         return f"No engine fits in {limit_text}. Split the graph with --key, or use a larger host."
     if best is not estimates[0]:
         return f"Use --engine {best.options}: it is the fastest that fits in {limit_text}."
-    return f"Use --engine {best.options}: {why_first}, and it fits in {limit_text}."
+    smaller = [each.options for each in estimates if each.memory < best.memory]
+    if "cupcake" in smaller:
+        return (
+            f"Use --engine cupcake: at this density it is smaller than {best.options}. "
+            f"Both fit in {limit_text}, so take {best.options} if speed matters more."
+        )
+    advice = f"Use --engine {best.options}: {why_first}, and it fits in {limit_text}."
+    if "cupcake --well-formed" in smaller:
+        advice += "\nFor a well-formed stream, use --engine cupcake --well-formed: it is smaller here."
+    return advice

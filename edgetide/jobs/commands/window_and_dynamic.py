@@ -8,7 +8,7 @@ from dataclasses import replace
 from edgetide.connectors.flink.client_process import is_flink_run
 from edgetide.connectors.kafka.client import Topic
 from edgetide.connectors.mpi.launcher import find_launcher
-from edgetide.connectors.system.terminal import say
+from edgetide.connectors.system.terminal import say, say_engine
 from edgetide.core.engines.contracts import dynamic_engine
 from edgetide.core.engines.options import OPTIONS, DynamicOptions
 from edgetide.core.graphs.window_options import WindowOptions
@@ -33,6 +33,11 @@ def window(arguments: Namespace, fields: Fields) -> None:
     options, events = window_events(options, fields, rules, max_degree, features, rings)
     plan = WindowPlan(options, rules, wanted_streams(arguments), events=events, names_busiest=not max_degree)
     fields = replace(fields.ignoring(rules.ignore), places=features)
+    engine, reason = options.engine, "it can leave out hubs" if arguments.engine == "auto" else None
+    if engine == "auto":
+        is_live = Topic.is_url(arguments.inputs[0]) and not arguments.bounded
+        engine, reason = options.auto_engine(is_live, fields.key is not None)
+    say_engine(engine, reason)
     run_job(arguments, fields, open_source(arguments, fields, dynamic=False), plan)
 
 
@@ -44,13 +49,14 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
         find_launcher(bool(options.mpi_args))
     if (options.k or 1) > 1 and not (arguments.watch or arguments.control):
         raise UsageError("--k is the redundancy of watched pairs, and needs --watch or --control")
-    if options.max_vertices or Topic.is_url(arguments.inputs[0]) or not engine.is_sized_in_advance:
-        engine.check(options, here=is_local)  # otherwise the file sizes it first
+    is_sized_by_file = options.max_vertices is None and not Topic.is_url(arguments.inputs[0])
+    engine.check(replace(options, well_formed=False) if is_sized_by_file else options, here=is_local)
     if arguments.features or arguments.emit == "features":
         raise UsageError("--features is for windows")
     rules, max_degree = rules_of(arguments, fields), gathered(arguments.max_degree)
     events = dynamic_events(options, fields, rules, max_degree, rings=arguments.emit == "rings")
     fields = fields.ignoring(rules.ignore)
+    say_engine(options.engine, options.chosen_because, options.ranks)
     source = open_source(arguments, fields, dynamic=True)
     timed = fields.timed and not source.lacks("time")
     plan = DynamicPlan(options, Period.of(arguments.every, timed), timed, rules, wanted_streams(arguments))
@@ -63,6 +69,4 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
             say("warning: the partitions have no common order; keep records that depend on each other in one")
     if source.lacks("op"):
         say("no op was found, so records are inserts; --op names the field")
-    if options.chosen_because:
-        say(f"the engine is {options.engine}: {options.chosen_because}; --engine overrides that")
     run_job(arguments, fields if timed else replace(fields, timed=False), source, plan)

@@ -1,4 +1,4 @@
-"""Sizes a sketch engine for a file. The whole file is scanned first, so errors come before any work."""
+"""Scans a file before any work: to check --max-vertices, or to size a sketch engine for --well-formed."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def as_updates(records: pa.Table) -> pa.Table:
 def check_stream_header(stream: GraphStream | None, options: DynamicOptions) -> None:
     """Raises, before a binary stream is read, if the engine cannot hold its header's vertex count."""
     engine = dynamic_engine(options.engine)
-    if stream and engine.is_sized_in_advance and options.max_vertices is None:
+    if stream and engine.is_sized_in_advance and options.well_formed and options.max_vertices is None:
         try:
             DynamicOptions.of(max_vertices=max(2, stream.vertices))
             engine.check(replace(options, max_vertices=max(2, stream.vertices)))
@@ -52,7 +52,7 @@ def engine_sizes(
 ) -> Callable[[str | None], int | None]:
     """Returns a function from a key to its `max_vertices`."""
     engine, stated = dynamic_engine((options := plan.options).engine), options.max_vertices
-    if not engine.is_sized_in_advance:
+    if not engine.is_sized_in_advance or not (stated or options.well_formed):
         return lambda _: None
     if stream and not stated:
         say(f"the engine is sized for the header's {stream.vertices:,} vertices")

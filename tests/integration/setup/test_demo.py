@@ -8,7 +8,7 @@ import socket
 import psutil
 import pytest
 
-from edgetide.jobs.commands.demo import RING
+from edgetide.jobs.commands.demo.payments import RING
 from tests.support.jobs import EDGETIDE, Process, Topic, finished, user_environment
 
 pytestmark = pytest.mark.jvm
@@ -19,10 +19,14 @@ def leftovers(folder):
 
 
 @pytest.mark.slow
-def test_the_demo_finds_its_ring_and_leaves_nothing(tmp_path):
+def test_the_demo_finds_its_ring_and_its_split_and_leaves_nothing(tmp_path):
     demo = finished("demo", env=user_environment(TMPDIR=str(tmp_path)))
-    hub, *ring = demo.out
-    assert hub.split()[1:3] == ["hub_found", "device:not-reported,"]
+    ring, links = demo.out[:3], [line.split()[1:3] for line in demo.out[3:]]
+    assert links == [
+        [kind, "east-0" + "," * ("dis" in kind)] for kind in ("connected", "disconnected", "connected")
+    ]
+    engines = [line.strip() for line in demo.err if "the engine" in line]
+    assert engines == ["edgetide: the engine is bic", "edgetide: the engine is cupcake on 2 MPI ranks"]
     assert [line.split()[1] for line in ring] == ["component_formed", "component_grew", "component_ended"]
     assert len({line.split()[2] for line in ring}) == 1
     accounts = ", ".join(f"account:{mule}" for mule in RING)

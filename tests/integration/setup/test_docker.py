@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from edgetide.jobs.commands.demo import RING
+from edgetide.jobs.commands.demo.payments import RING
 from tests.support.cluster import Cluster
 from tests.support.jobs import Process
 

@@ -1,8 +1,8 @@
 """One tier's cutset (section 3.1): Euler tours whose nodes carry the sum of their vertices' sketches.
 
-Row n of the sketches belongs to node n. A link or a cut only marks the upper nodes that it touches as stale,
-and a toggle skips those. Only a tree of weight 0 is ever sampled, so only such a tree must have no stale
-node: the caller refreshes it once, after all its changes.
+A link or a cut only marks the upper nodes that it touches as stale, and a toggle skips those. Only a tree of
+weight 0 is ever sampled, so only such a tree must have no stale node: the caller refreshes it once, after all
+its changes.
 
 A vertex's weight is the number of its tree edges that first appear one tier up. A tree of weight 0 is
 therefore the same in the next tier, which a rank can tell without asking the rank that holds that tier.
@@ -13,7 +13,8 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.algorithms.edge_codes import ends_of
-from edgetide.core.engines.cupcake import euler_tour
+from edgetide.core.engines.cupcake import euler_tour, node_sketches
+from edgetide.core.engines.cupcake.node_sketches import NodeSketches, holds_one, toggle, words_of
 from edgetide.core.engines.cupcake.skip_list import (
     FIRST,
     LEVEL,
@@ -25,8 +26,8 @@ from edgetide.core.engines.cupcake.skip_list import (
     add_weight,
     root_of,
 )
-from edgetide.core.engines.sketches.cameo_sketch import bucket_of, holds_one, toggle
-from edgetide.core.runtime.compiled import AHEAD, LINE, Array, called, inlined, prefetch, unsigned, xor_row
+from edgetide.core.engines.sketches.cameo_sketch import bucket_of
+from edgetide.core.runtime.compiled import AHEAD, LINE, Array, called, inlined, prefetch, unsigned
 
 UPDATE = np.dtype([("code", np.int64), ("check", np.int64)])
 CLIMB = np.dtype([(name, np.uint32) for name in ("update", "bucket", "a", "b")], align=True)
@@ -46,13 +47,13 @@ def change_forest(nodes: Array, tier: int, edge: int, src: int, dst: int, level:
 
 
 @inlined
-def toggle_vertices(sketches: Array, updates: Array, multiplier: int) -> None:
+def toggle_vertices(sketches: NodeSketches, updates: Array, multiplier: int) -> None:
     """Toggles edges in the vertex sketches only, for a tier whose upper nodes will be rebuilt."""
-    words = sketches.shape[1]
+    words, heads = words_of(sketches), sketches.heads
     for i in range(len(updates)):
         ahead = updates[unsigned(min(i + AHEAD, len(updates) - 1))]
         for end in ends_of(ahead.code):
-            prefetch(sketches, end * words + bucket_of(ahead.check, multiplier, words))
+            prefetch(heads, end * heads.shape[1] + bucket_of(ahead.check, multiplier, words))
         code, check = updates[unsigned(i)].code, updates[unsigned(i)].check
         (a, b), bucket = ends_of(code), bucket_of(check, multiplier, words)
         toggle(sketches, a, bucket, code, check)
@@ -61,7 +62,7 @@ def toggle_vertices(sketches: Array, updates: Array, multiplier: int) -> None:
 
 @called
 def toggle_paths(
-    nodes: Array, sketches: Array, updates: Array, multiplier: int, seed: int, climbs: Array
+    nodes: Array, sketches: NodeSketches, updates: Array, multiplier: int, seed: int, climbs: Array
 ) -> tuple[int, int]:
     """Toggles each edge from both ends upward, until the paths meet or go stale. `climbs` is scratch.
 
@@ -75,14 +76,14 @@ def toggle_paths(
     count = apart = isolated = len(updates)
     for i in range(count):
         climb = climbs[i]
-        climb.update, climb.bucket = i, bucket_of(updates[i].check, multiplier, sketches.shape[1])
+        climb.update, climb.bucket = i, bucket_of(updates[i].check, multiplier, words_of(sketches))
         climb.a, climb.b = ends_of(updates[i].code)
     while count:
         for climb in climbs[: min(count, AHEAD // 2)]:
-            _prefetch_buckets(sketches, climb)
+            _prefetch_buckets(sketches.heads, climb)
         climbing = 0
         for i in range(count):
-            _prefetch_buckets(sketches, climbs[unsigned(min(i + AHEAD // 2, count - 1))])
+            _prefetch_buckets(sketches.heads, climbs[unsigned(min(i + AHEAD // 2, count - 1))])
             update, bucket, a, b = climbs[i].update, climbs[i].bucket, climbs[i].a, climbs[i].b
             code, check = updates[update].code, updates[update].check
             for node in (a, b):
@@ -100,9 +101,9 @@ def toggle_paths(
 
 
 @inlined
-def _prefetch_buckets(sketches: Array, climb: np.record) -> None:
-    prefetch(sketches, climb.a * sketches.shape[1] + climb.bucket)
-    prefetch(sketches, climb.b * sketches.shape[1] + climb.bucket)
+def _prefetch_buckets(heads: Array, climb: np.record) -> None:
+    prefetch(heads, climb.a * heads.shape[1] + climb.bucket)
+    prefetch(heads, climb.b * heads.shape[1] + climb.bucket)
 
 
 @inlined
@@ -120,19 +121,19 @@ def _drop_unused_sum(nodes: Array, node: int) -> None:
 
 
 @inlined
-def refresh_if_weightless(nodes: Array, sketches: Array, vertex: int) -> None:
+def refresh_if_weightless(nodes: Array, sketches: NodeSketches, vertex: int) -> None:
     root = root_of(nodes, unsigned(vertex))
     if nodes[WEIGHT, root] == 0:
         refresh(nodes, sketches, root)
 
 
 @called
-def refresh(nodes: Array, sketches: Array, root: int) -> None:
+def refresh(nodes: Array, sketches: NodeSketches, root: int) -> None:
     """Recomputes every stale sum under a root, children first."""
     node, child = root, nodes[FIRST, root]
     while nodes[STALE, root]:
         while child != NONE and (nodes[LEVEL, node] == 1 or not nodes[STALE, child]):
-            _prefetch_row(sketches, child)
+            _prefetch_row(sketches.heads, child)
             child = nodes[NEXT, child]
         if child != NONE:
             node, child = child, nodes[FIRST, child]
@@ -142,19 +143,18 @@ def refresh(nodes: Array, sketches: Array, root: int) -> None:
 
 
 @inlined
-def _prefetch_row(sketches: Array, node: int) -> None:
-    if node < len(sketches):
-        for word in range(0, sketches.shape[1], LINE):
-            prefetch(sketches, node * sketches.shape[1] + word)
+def _prefetch_row(heads: Array, node: int) -> None:
+    if node < len(heads):
+        for word in range(0, heads.shape[1], LINE):
+            prefetch(heads, node * heads.shape[1] + word)
 
 
 @inlined
-def _sum_children(nodes: Array, sketches: Array, node: int) -> None:
-    for word in range(sketches.shape[1]):
-        sketches[node, unsigned(word)] = 0
+def _sum_children(nodes: Array, sketches: NodeSketches, node: int) -> None:
+    node_sketches.clear(sketches, node)
     child = nodes[FIRST, node]
     while child != NONE:
-        if child < len(sketches):  # an arc has none
-            xor_row(sketches, node, child)
+        if child < len(sketches.heads):  # an arc has no sketch
+            node_sketches.add(sketches, node, child)
         child = nodes[NEXT, child]
     nodes[STALE, node] = False

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edgetide.core.algorithms.edge_codes import place_of
-from edgetide.core.runtime.compiled import Array, inlined, mix, prefetch
+from edgetide.core.runtime.compiled import AHEAD, Array, inlined, mix, prefetch
 
 ENTRY = np.dtype([("code", np.int64), ("edge", np.int64)])
 
@@ -21,8 +21,14 @@ def edge_number(index: Array, code: int) -> int:
 
 
 @inlined
-def prefetch_code(index: Array, code: int) -> None:
-    prefetch(index, mix(code) & (len(index) - 1))
+def first_tree_edge(index: Array, codes: Array, start: int, stop: int) -> int:
+    """Returns the first position in a range whose edge is in the forest, or `stop`."""
+    for code in codes[start : min(start + AHEAD, stop)]:
+        prefetch(index, mix(code) & (len(index) - 1))
+    while start < stop and not edge_number(index, codes[start]):
+        prefetch(index, mix(codes[min(start + AHEAD, stop - 1)]) & (len(index) - 1))
+        start += 1
+    return start
 
 
 @inlined

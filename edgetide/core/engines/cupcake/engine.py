@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
-from edgetide.core.engines.contracts import RankHost
-from edgetide.core.engines.cupcake.leader import Leader
+from edgetide.core.algorithms.adjacency.edge_set import EdgeSet
+from edgetide.core.engines.contracts import RankHost, dynamic_engine
+from edgetide.core.engines.cupcake.dense_core import bytes_here
+from edgetide.core.engines.cupcake.hybrid import EXACT_ENGINE, HybridForest
 from edgetide.core.engines.cupcake.shape import CupcakeShape
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.segments import SEGMENT_BYTES, facts_of, segment
@@ -18,17 +21,15 @@ from edgetide.core.runtime.budget import MemoryAccount
 from edgetide.core.runtime.compiled import Array
 from edgetide.core.runtime.errors import UsageError
 
-_BYTES_PER_VERTEX = 600  # in the leader, the sketch indices and the id table
-_FIXED_BYTES = 4 << 20
+_BYTES_PER_VERTEX = 50  # in the sketch indices and the core's numbers
 
 
 class Cupcake(SketchEngine):
-    """Keeps the sketch indices and the edge guard in this process, and the leader here or on rank 0."""
+    """Keeps the guard and the short lists in this process, and the tiers here or on the ranks."""
 
     def __init__(self, options: DynamicOptions, account: MemoryAccount, host: RankHost | None) -> None:
         super().__init__(options, account)
-        self._shape = CupcakeShape.of(self._vertices, options.tiers, options.seed)
-        self._leader: Leader = host.start("cupcake", self._shape) if host else Leader(self._shape)
+        self._hybrid = HybridForest(options, account, host, self._indices)
 
     @classmethod
     def check(cls, options: DynamicOptions, here: bool = True) -> None:
@@ -37,53 +38,85 @@ class Cupcake(SketchEngine):
                 "the cupcake engine keeps one forest; for k above 1, use dnd, stinger or landscape"
             )
         super().check(options, here)
-        assert options.max_vertices is not None
-        tiers = CupcakeShape.of(options.max_vertices, options.tiers).tiers
-        if options.ranks and options.ranks > tiers + 1:
-            raise UsageError(f"there are {tiers} tiers, so ranks must be at most {tiers + 1}")
+
+    def sizes(self, slots: Array) -> Array:
+        return self._forest().exact.sizes(self._indices.of(slots).view(np.int32))
+
+    def members(self, slots: Array) -> Array:
+        members = self._forest().exact.members(self._indices.of(slots).view(np.int32))
+        return self._indices.map.entries["slot"][members]
 
     def close(self) -> None:
-        self._leader.close()
+        self._hybrid.core.close()
 
     @staticmethod
-    def _engine_bytes(options: DynamicOptions, vertices: int) -> int:
-        """Counts all tiers, or one rank's share if launcher arguments may put ranks on other hosts."""
-        shape = CupcakeShape.of(vertices, options.tiers)
-        tiers = -(-shape.tiers // (options.ranks - 1)) if options.ranks and options.mpi_args else shape.tiers
-        return tiers * shape.tier_bytes + _BYTES_PER_VERTEX * vertices + _FIXED_BYTES
+    def _engine_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
+        listed, sketched = _split(options, vertices, edges)
+        exact = dynamic_engine(EXACT_ENGINE).bytes_needed(DynamicOptions(), vertices, listed + sketched)
+        shape = CupcakeShape.to_grow(options, vertices if options.well_formed else max(sketched, 2))
+        tiers = bytes_here(options, shape) if sketched or options.well_formed else 0
+        return exact + EdgeSet.bytes_needed(vertices, max(listed, 1)) + tiers + _BYTES_PER_VERTEX * vertices
 
     @staticmethod
-    def _sketch_bytes(options: DynamicOptions, vertices: int) -> int:
-        shape = CupcakeShape.of(vertices, options.tiers)
-        return vertices * (16 + 8 * shape.tiers * shape.words)
+    def _sketch_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
+        shape, (listed, sketched) = CupcakeShape.of(vertices, options.tiers), _split(options, vertices, edges)
+        return 4 * vertices + 8 * listed + sketched * (16 + 8 * shape.tiers * shape.words)
 
     def _run(self, admitted: Admitted) -> Array:
-        return self._leader.run(*admitted)
+        self._check_usable()
+        return self._hybrid.run(admitted)
 
-    def _forest(self) -> Leader:
-        return self._leader
+    def _forest(self) -> HybridForest:
+        self._check_usable()
+        if self._hybrid.must_catch_up:
+            with self._flushing():
+                self._hybrid.catch_up()
+        return self._hybrid
 
     def _saved_options(self) -> dict[str, int]:
-        return {"max_vertices": self._shape.vertices, "tiers": self._shape.tiers, "seed": self._shape.seed}
+        shape = self._hybrid.core.shape
+        return {"max_vertices": shape.vertices, "tiers": shape.tiers, "seed": shape.seed}
 
     def _sketch_segments(self) -> Iterator[pa.Table]:
-        shape, saved = self._shape, self._saved_options()
-        used, rows = self._end_index(), SEGMENT_BYTES // (8 * shape.words)
-        codes, levels = self._leader.tree_edges()
+        self._check_usable()
+        with self._flushing():
+            self._hybrid.catch_up()
+        core, saved = self._hybrid.core, self._saved_options()
+        for codes in self._hybrid.lists.codes(SEGMENT_BYTES // 8):
+            yield segment("cupcake.listed", {"gap": np.diff(codes, prepend=0)}, **saved)
+        codes, levels = core.stages.tree_edges()
+        used, rows = int(codes.max(initial=-1) >> 32) + 1, SEGMENT_BYTES // (8 * core.shape.words)
         for start in range(0, used, rows):
             part = slice(start, min(start + rows, used))
+            yield segment("cupcake.numbers", {"vertex": core.numbers.vertex_of[part]}, **saved)
             yield segment("cupcake.forest", {"code": codes[part], "level": levels[part]}, **saved)
-            for tier in range(shape.tiers):
-                words = self._leader.sketches(tier, part.start, part.stop).flatten()
+            for tier in range(core.shape.tiers):
+                words = core.stages.read(tier, part.start, part.stop)[-1].ravel()
                 yield segment("cupcake.sketches", {"word": words}, tier=tier, start=start, **saved)
 
     def _restore_sketches(self, segments: Iterable[pa.Table]) -> None:
-        trees = []
+        """Restores the lists and the core. Before format 3 there were no lists, and a number was an index."""
+        core, trees, vertices = self._hybrid.core, [], []
         for table in segments:
-            if (facts := facts_of(table))["kind"] == "cupcake.forest":
+            if (facts := facts_of(table))["kind"] == "cupcake.listed":
+                self._hybrid.restore_listed(np.cumsum(table["gap"].to_numpy()))
+            elif facts["kind"] == "cupcake.numbers":
+                vertices.append(table["vertex"].to_numpy())
+            elif facts["kind"] == "cupcake.forest":
                 trees.append(table)
             else:
-                sketches = table["word"].to_numpy().reshape(-1, self._shape.words)
-                self._leader.restore_sketches(facts["tier"], facts["start"], sketches)
+                rows = np.array(table["word"]).reshape(-1, core.shape.words)
+                core.stages.post("write", facts["tier"], facts["start"], rows)
         if trees:
-            self._leader.restore_tree_edges(*(np.array(column) for column in pa.concat_tables(trees).columns))
+            codes, levels = (np.array(column) for column in pa.concat_tables(trees).columns)
+            numbers = np.unique(codes.view(np.uint32))
+            core.numbers.keep_only(numbers, np.concatenate(vertices)[numbers] if vertices else numbers)
+            core.stages.post("adopt", codes, levels)
+            self._hybrid.restore_forest()
+
+
+def _split(options: DynamicOptions, vertices: int, edges: int) -> tuple[int, int]:
+    """Estimates the listed edges, and the vertices with sketches, for edges that are spread evenly."""
+    mean, most = 2 * edges / vertices, options.sketch_degree
+    share = math.erfc((most + math.sqrt(most) - mean) / math.sqrt(2 * mean)) / 2 if most else 1
+    return min(edges, int(vertices * (most + math.sqrt(most) / 2) / 2)), round(vertices * share)

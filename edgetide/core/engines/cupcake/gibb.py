@@ -10,27 +10,22 @@ from edgetide.core.algorithms.edge_codes import ends_of
 from edgetide.core.engines.cupcake import top_tier
 from edgetide.core.engines.cupcake.cutset import change_forest, refresh
 from edgetide.core.engines.cupcake.edge_index import edge_number
+from edgetide.core.engines.cupcake.forest_changes import DONE, OUT_OF_TIERS
+from edgetide.core.engines.cupcake.node_sketches import sample, toggle, words_of
 from edgetide.core.engines.cupcake.skip_list import PARENT, WEIGHT, root_of
-from edgetide.core.engines.cupcake.speculation import DONE, OUT_OF_TIERS
-from edgetide.core.engines.cupcake.tiers import Tiers
+from edgetide.core.engines.cupcake.tiers import Tiers, follow, sketches_of
 from edgetide.core.engines.cupcake.top_tier import TopForest
-from edgetide.core.engines.sketches.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum, sample, toggle
-from edgetide.core.engines.sketches.sketch_indices import Admitted
+from edgetide.core.engines.sketches.cameo_sketch import EMPTY, NO_SAMPLE, bucket_of, checksum
 from edgetide.core.runtime.compiled import Array, inlined, kernel
 
 
 @kernel
-def run_sequentially(forest: TopForest, batch: Admitted, held: Tiers) -> int:
-    done = 0
-    for i in range(len(batch.queries) + 1):
-        stop = batch.queries[i].after if i < len(batch.queries) else len(batch.codes)
-        for code in batch.codes[done:stop]:
-            if not _update(forest, held, code):
-                return OUT_OF_TIERS
-        done = stop
-        if i < len(batch.queries):
-            query = batch.queries[i]
-            query.answer = top_tier.connected(forest.tours, query.src, query.dst)
+def run_sequentially(forest: TopForest, held: Tiers, codes: Array) -> int:
+    for tier in range(len(held.tiers)):
+        follow(held, tier)  # which sets up a new tier
+    for code in codes:
+        if not _update(forest, held, code):
+            return OUT_OF_TIERS
     return DONE
 
 
@@ -39,15 +34,15 @@ def _update(forest: TopForest, held: Tiers, code: int) -> bool:
     seed, top, (src, dst) = held.state[0].seed, held.state[0].top, ends_of(code)
     check = checksum(code, seed)
     for tier in range(top + 1):
-        nodes, sketches, a, b = held.nodes[tier], held.sketches[tier], src, dst
-        bucket = bucket_of(check, held.tiers[tier].multiplier, sketches.shape[1])
+        nodes, sketches, a, b = held.nodes[tier], sketches_of(held, tier), src, dst
+        bucket = bucket_of(check, held.tiers[tier].multiplier, words_of(sketches))
         while a != b:
             toggle(sketches, a, bucket, code, check)
             toggle(sketches, b, bucket, code, check)
             a, b = nodes[PARENT, a], nodes[PARENT, b]
     _cut(forest, held.nodes, edge_number(forest.by_code, code))
     for tier in range(top + 1):
-        nodes, sketches = held.nodes[tier], held.sketches[tier]
+        nodes, sketches = held.nodes[tier], sketches_of(held, tier)
         for end in (src, dst):
             while True:
                 root = root_of(nodes, end)

@@ -41,27 +41,9 @@ def detach(nodes: Array, edge: int, src: int, dst: int) -> None:
 
 @inlined
 def path_maximum(nodes: Array, src: int, dst: int) -> int:
-    """Returns the largest key on the path between two vertices of one tree."""
+    """Returns the largest key on the path between two different vertices, or 0 if there is no path."""
     _expose_path(nodes, src, dst)
-    return nodes[dst].heaviest
-
-
-@called
-def list_path(nodes: Array, src: int, dst: int, out: Array) -> int:
-    """Writes the vertices from `src` to `dst`, which are in one tree, and returns their number."""
-    _expose_path(nodes, src, dst)
-    node, count = unsigned(dst), 0
-    while node:
-        _push(nodes, node)
-        if nodes[node].left:
-            node = nodes[node].left
-            continue
-        _splay(nodes, node)  # the next of the path; all that is still to come now lies to its right
-        if nodes[node].key == 0:
-            out[count] = node
-            count += 1
-        node = nodes[node].right
-    return count
+    return nodes[dst].heaviest if nodes[src].parent else 0
 
 
 @inlined

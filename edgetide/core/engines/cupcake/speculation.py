@@ -1,103 +1,71 @@
-"""The leader's part of the parallel update (algorithm 3.1) with speculative buffering (section 4.3).
+"""The parallel update (algorithm 3.1) with speculative buffering (section 4.3), on the tiers of one stage.
 
-It is a state machine: `direct` takes the tiers' report on one order, and writes the next. In process a
-compiled loop carries the two between them, and on ranks MPI does.
-
-A speculation ends before the delete of a tree edge, which the leader knows in advance. While it holds,
-the forest does not change, so the queries among its updates are answered without ending it. It is
-twice as long after each success, and half as long after each failure.
+A speculation ends before the delete of a tree edge, and before an update for which the stage below has linked
+an edge. Both are known in advance. It is twice as long after each success, and half as long after a failure.
 """
 
 from __future__ import annotations
 
-import numpy as np
-
-from edgetide.core.engines.cupcake import top_tier
-from edgetide.core.engines.cupcake.edge_index import edge_number, prefetch_code
-from edgetide.core.engines.cupcake.isolation import serve
-from edgetide.core.engines.cupcake.messages import NO_CHECK
+from edgetide.core.engines.cupcake import forest_changes
+from edgetide.core.engines.cupcake.edge_index import edge_number, first_tree_edge
+from edgetide.core.engines.cupcake.forest_changes import (
+    DONE,
+    LIST_IS_FULL,
+    OUT_OF_TIERS,
+    REPEATED_INSERT,
+    StageState,
+)
+from edgetide.core.engines.cupcake.isolation import find_isolated, speculate
 from edgetide.core.engines.cupcake.shape import BATCH
-from edgetide.core.engines.cupcake.tiers import Tiers, load
-from edgetide.core.engines.cupcake.top_tier import TopForest
 from edgetide.core.engines.sketches.cameo_sketch import NO_SAMPLE
-from edgetide.core.engines.sketches.sketch_indices import Admitted
-from edgetide.core.runtime.compiled import AHEAD, Array, inlined, kernel
+from edgetide.core.runtime.compiled import Array, inlined, kernel
 
-GOING, DONE, OUT_OF_TIERS, REPEATED_INSERT = range(4)
-PROGRESS = np.dtype([(name, np.int64) for name in ("top", "length", "answered", "rounds", "failures")])
+_CHANGES_A_TIER = 8  # twice the most of one update: a link and a cut for each of its ends
 
 
 @kernel
-def begin(progress: Array, orders: Array, reports: Array) -> None:
-    """Starts a batch, as if an empty speculation had just succeeded."""
-    progress[0].answered = orders[0].start = orders[0].stop = reports[0].update = reports[0].code = 0
-
-
-@kernel
-def direct(forest: TopForest, progress: Array, batch: Admitted, orders: Array, reports: Array) -> int:
-    state, order, report = progress[0], orders[0], reports[0]
-    order.cut, order.link, order.tier = 0, 0, NO_CHECK
-    state.rounds += 1
-    if report.code == NO_SAMPLE:
-        return OUT_OF_TIERS
-    if report.code:
-        # An edge sampled in the top tier itself shows that the tiers fell short. Linking it repairs that.
-        order.code, order.level, order.tier = report.code, min(report.tier + 1, state.top), report.tier
-        order.cut = top_tier.cycle_edge(forest, report.code)
-        if order.cut:
-            top_tier.cut(forest, order.cut)
-        order.link = top_tier.link(forest, order.code, order.level)
-        return _plan(forest.by_code, batch, order, state.length)
-
-    settled, failed = report.update, report.update < order.stop
-    _answer(forest.tours, batch.queries, state, settled)
-    if failed:
-        state.length = max(state.length // 2, 2)
-        state.failures += 1
-    elif order.stop - order.start == state.length:
-        state.length = min(2 * state.length, BATCH)
-    if settled == len(batch.codes):
-        return DONE
-    order.start = settled
-    if batch.deletes[settled]:
-        order.cut = edge_number(forest.by_code, batch.codes[settled])
-    if failed or order.cut:
-        order.start, order.tier = settled + 1, 0
-    if order.cut:
-        top_tier.cut(forest, order.cut)
-        order.stop = order.start  # a replacement is likely, and would undo any speculation
-        return GOING
-    return _plan(forest.by_code, batch, order, state.length)
+def run(stage: StageState, codes: Array, deletes: Array, below: Array) -> int:
+    """Applies the batch that the tiers have loaded, from `progress` on. `below` holds only links."""
+    progress, base, index = stage.progress[0], stage.held.state[0].base, stage.forest.by_code
+    while progress.update < len(codes):
+        if progress.listed + _CHANGES_A_TIER * (stage.held.state[0].top + 2) > len(stage.changes):
+            return LIST_IS_FULL
+        start, linked = progress.update, below[progress.taken].update if progress.taken < len(below) else -1
+        limit = min(start + progress.length, len(codes) if linked < 0 else linked)
+        stop = first_tree_edge(index, codes, start, limit)
+        progress.update = speculate(stage.held, base + start, base + stop) - base
+        progress.rounds += 1
+        if progress.update < stop:
+            progress.length, progress.failures = max(progress.length // 2, 2), progress.failures + 1
+        elif stop - start == progress.length:
+            progress.length = min(2 * progress.length, BATCH)
+        if progress.update < limit or progress.update == linked:
+            status = _settle(stage, codes[progress.update], deletes[progress.update], below)
+            if status != DONE:
+                return status
+            progress.update += 1
+    return DONE
 
 
 @inlined
-def _plan(index: Array, batch: Admitted, order: np.record, length: int) -> int:
-    stop, limit = order.start, min(order.start + length, len(batch.codes))
-    for code in batch.codes[stop : min(stop + AHEAD, limit)]:
-        prefetch_code(index, code)
-    while stop < limit and not edge_number(index, batch.codes[stop]):
-        prefetch_code(index, batch.codes[min(stop + AHEAD, limit - 1)])
-        stop += 1
-    order.stop = stop
-    return REPEATED_INSERT if stop < limit and not batch.deletes[stop] else GOING
-
-
-@inlined
-def _answer(tours: Array, queries: Array, state: np.record, settled: int) -> None:
-    while state.answered < len(queries) and queries[state.answered].after <= settled:
-        query = queries[state.answered]
-        query.answer = top_tier.connected(tours, query.src, query.dst)
-        state.answered += 1
-
-
-@kernel
-def run_in_process(
-    forest: TopForest, progress: Array, batch: Admitted, orders: Array, reports: Array, held: Tiers
-) -> int:
-    load(held, batch.codes)
-    begin(progress, orders, reports)
+def _settle(stage: StageState, code: int, is_delete: bool, below: Array) -> int:
+    """Restores the invariants after an update that may change the forest."""
+    progress, number = stage.progress[0], edge_number(stage.forest.by_code, code)
+    if number:
+        if not is_delete:
+            return REPEATED_INSERT
+        forest_changes.cut(stage, number)
+    while progress.taken < len(below) and below[progress.taken].update == progress.update:
+        forest_changes.link(stage, below[progress.taken].code, below[progress.taken].level)
+        progress.taken += 1
+    place, position = 0, stage.held.state[0].base + progress.update + 1
     while True:
-        status = direct(forest, progress, batch, orders, reports)
-        if status != GOING:
-            return status
-        serve(held, orders, reports)
+        place, found = find_isolated(stage.held, place, position)
+        if found == NO_SAMPLE or progress.listed + 3 > len(stage.changes):
+            return OUT_OF_TIERS
+        if not found:
+            break
+        forest_changes.link_sample(stage, place, found)
+    if number:
+        forest_changes.list_change(stage, code, 0)
+    return DONE

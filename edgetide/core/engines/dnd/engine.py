@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from edgetide.core.algorithms.adjacency import neighbour_sets
-from edgetide.core.algorithms.adjacency.neighbour_sets import HEAD, HEADER, SPACE
+from edgetide.core.algorithms.adjacency.arena import Arena, expected_bytes
+from edgetide.core.algorithms.adjacency.neighbour_sets import HEAD, SPACE
 from edgetide.core.algorithms.adjacency.neighbours import Neighbours
 from edgetide.core.engines.component_members import walked_members
 from edgetide.core.engines.contracts import Applied, RankHost
@@ -15,16 +16,13 @@ from edgetide.core.engines.dnd import index
 from edgetide.core.engines.dnd.ds_tree import NODE
 from edgetide.core.engines.dnd.id_tree import BRANCH
 from edgetide.core.engines.dnd.rebuild_policy import REBUILD_FIELDS
-from edgetide.core.engines.exact_engine import TOTALS, ExactEngine, expected_over_degrees, with_rows
+from edgetide.core.engines.exact_engine import TOTALS, ExactEngine, with_rows
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.runtime.budget import MemoryAccount
 from edgetide.core.runtime.compiled import Array, grown
-from edgetide.core.runtime.growable_array import GrowableArray
 
 STATE = np.dtype(TOTALS + REBUILD_FIELDS)
 _BY_VERTEX = (HEAD, BRANCH, NODE, np.uint32, np.int32, np.int64, np.uint32)
-# The free words for each live one, after a compaction. A bitmap seldom moves, and so needs few.
-_SLACK, _BITMAP_SLACK = 1 / 2, 1 / 16
 
 
 class Dnd(ExactEngine):
@@ -34,19 +32,16 @@ class Dnd(ExactEngine):
 
     def __init__(self, options: DynamicOptions, account: MemoryAccount, host: RankHost | None) -> None:
         super().__init__(options, account, STATE)
-        self._arena, self._marks = GrowableArray(), np.zeros(0, np.uint8)
+        self._arena, self._marks = Arena(account, "edges"), np.zeros(0, np.uint8)
         by_vertex = (np.zeros(0, kind) for kind in _BY_VERTEX)
         self.index = index.Index(self._state, np.zeros(1, SPACE), self._arena.words, *by_vertex)
         self._reserve(1)
 
     @classmethod
     def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
-        def words(degree: int) -> float:
-            capacity = neighbour_sets.capacity_for(degree, vertices)
-            return (HEADER + abs(capacity)) * (1 + (_BITMAP_SLACK if capacity < 0 else _SLACK) / 2)
-
-        mean_words = expected_over_degrees(words, vertices, edges)
-        return math.ceil(vertices * (cls._peak_vertex_bytes() + 4 * mean_words))
+        return math.ceil(
+            vertices * (cls._peak_vertex_bytes() + expected_bytes(2 * edges / vertices, vertices))
+        )
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:
         self._reserve(slots)
@@ -55,7 +50,8 @@ class Dnd(ExactEngine):
             row, words = index.apply(self.index, ops, src, dst, slots, row, answers)
             if not words:
                 return self._applied(ops, answers)
-            self._reserve_words(words)
+            arena = self._arena.make_room(self.index.heads, self.index.space, words)
+            self.index = self.index._replace(arena=arena)
 
     def contains(self, a: Array, b: Array, slots: int) -> Array:
         self._reserve(slots)
@@ -82,15 +78,6 @@ class Dnd(ExactEngine):
 
     def path(self, a: int, b: int) -> Array:
         return self.index.queue[: index.list_path(self.index, a + 1, b + 1)] - 1
-
-    def _reserve_words(self, words: int) -> None:
-        neighbour_sets.compact(self.index.heads, self.index.arena, self.index.space)
-        _, live, in_bitmaps, _ = self.index.space[0].item()
-        size = int(live + _SLACK * (live - in_bitmaps) + _BITMAP_SLACK * in_bitmaps) + 2 * words + 1024
-        if size > len(self._arena.words):
-            self._account.reserve("edges", 4 * size)
-            self._arena.grow(size)
-            self.index = self.index._replace(arena=self._arena.words)
 
     def _size_counts(self) -> Array:
         return self.index.sizes

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +16,11 @@ from edgetide.core.engines.landscape.shape import LandscapeShape
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.segments import SEGMENT_BYTES, facts_of, segment
 from edgetide.core.engines.sketches.cameo_sketch import out_of_tiers
-from edgetide.core.engines.sketches.sketch_engine import SketchEngine
+from edgetide.core.engines.sketches.sketch_engine import SketchEngine, capacity_for, reserve_sketches
 from edgetide.core.engines.sketches.sketch_indices import Admitted
 from edgetide.core.runtime.budget import MemoryAccount
 from edgetide.core.runtime.compiled import Array
-from edgetide.core.runtime.errors import EdgetideError, UsageError
+from edgetide.core.runtime.errors import UsageError
 
 _RETRIES = 3  # of one query, each with new sketches
 _VERTEX_BYTES, _FOREST_BYTES = 150, 110  # for each vertex, beside its sketch and its buffers
@@ -33,10 +32,10 @@ class Landscape(SketchEngine):
 
     def __init__(self, options: DynamicOptions, account: MemoryAccount, host: RankHost | None) -> None:
         super().__init__(options, account)
-        self._shape = shape = LandscapeShape.of(options, self._vertices)
-        self._node: MainNode = host.start("landscape", shape) if host else MainNode(shape)
-        self._seed, self._spanned = shape.seed, shape.forests
-        self._fault: str | None = None
+        self._host, self._seed = host, options.seed
+        self._start(capacity_for(options, 0))
+        self._spanned = self._shape.forests
+        self._has_run = False
         self._certificate: Neighbours | None = None
 
     @classmethod
@@ -49,30 +48,54 @@ class Landscape(SketchEngine):
         """Returns the certificate: k edge-disjoint forests with the graph's small cuts (section 5.4)."""
         node = self._spanning(self._shape.forests)
         if self._certificate is None:
-            codes, slots = node.certificate(self._shape.forests), self._indices.entries["slot"] + 1
+            codes, slots = node.certificate(self._shape.forests), self._indices.map.entries["slot"] + 1
             codes = edge_codes(slots[codes >> 32], slots[codes & 0xFFFFFFFF])
-            self._certificate = Neighbours.of(codes, len(self._indices.index_of) + 1)
+            self._certificate = Neighbours.of(codes, len(self._indices.map.index_of) + 1)
         return self._certificate
 
     def close(self) -> None:
-        self._node.close()
+        if hasattr(self, "_node"):  # a growth that failed leaves none
+            self._node.close()
 
     @staticmethod
-    def _engine_bytes(options: DynamicOptions, vertices: int) -> int:
+    def _engine_bytes(options: DynamicOptions, vertices: int, edges: int = 0) -> int:
         shape = LandscapeShape.of(options, vertices)
         overhead = _VERTEX_BYTES + _FOREST_BYTES * shape.forests
         vertex = shape.sketch_bytes + bytes_per_vertex(shape.leaf) + overhead
         return (vertices + 1) * vertex + shape.queue * (_QUEUE_BYTES + _DELTA_BYTES * bool(shape.ranks))
 
     @staticmethod
-    def _sketch_bytes(options: DynamicOptions, vertices: int) -> int:
+    def _sketch_bytes(options: DynamicOptions, vertices: int, edges: int) -> int:
         return vertices * (4 + LandscapeShape.of(options, vertices).sketch_bytes)
+
+    def _start(self, vertices: int) -> None:
+        reserve_sketches(self._account, vertices, self._engine_bytes(self._options, vertices))
+        self._shape = shape = LandscapeShape.of(self._options, vertices)._replace(seed=self._seed)
+        self._node: MainNode = self._host.start("landscape", shape) if self._host else MainNode(shape)
+
+    def _grow(self, ahead: Array) -> None:
+        """Moves to larger sketches. The guard already has `ahead`."""
+        used, had_edges = self._shape.vertices, self._has_run
+        self.close()
+        del self._node
+        self._start(capacity_for(self._options, self._indices.highest, used))
+        if had_edges:
+            self._sketch_again(ahead)
+            self._node.forget_forests(self._indices.highest)
+
+    def _sketch_again(self, ahead: Array) -> None:
+        """Fills empty sketches from the guard. It already has the updates `ahead`, so those are undone."""
+        for codes in self._guarded_edges():
+            self._node.toggle(codes)
+        self._node.toggle(ahead)
 
     def _run(self, admitted: Admitted) -> Array:
         self._check_usable()
         codes, deletes, queries = admitted
+        if self._indices.highest > self._shape.vertices:
+            self._grow(codes)
         if len(codes):
-            self._spanned, self._certificate = 0, None
+            self._spanned, self._certificate, self._has_run = 0, None, True
         answers = [self._node.run(codes, deletes, queries)]
         while len(queries := queries[len(answers[-1]) :]):
             done = int(queries["after"][0])
@@ -94,29 +117,14 @@ class Landscape(SketchEngine):
         return self._node
 
     def _retry(self, forests: int, ahead: Array) -> None:
-        """Resketches the guard's edges with new seeds. The guard already has `ahead`, so those are undone."""
+        """Searches again with new seeds. The guard already has the updates `ahead`."""
         for _ in range(0 if self._options.well_formed else _RETRIES):
             self._seed = (self._seed + 1) % 2**63
             self._node.clear(self._seed)
-            for codes in self._guarded_edges():
-                self._node.toggle(codes)
-            self._node.toggle(ahead)
+            self._sketch_again(ahead)
             if self._node.span(forests):
                 return
         raise out_of_tiers(self._shape.tiers)
-
-    def _check_usable(self) -> None:
-        if self._fault:
-            raise EdgetideError(f"the graph cannot be used: {self._fault}")
-
-    @contextmanager
-    def _flushing(self) -> Iterator[None]:
-        """Marks the graph unusable if the block fails, because an unfinished flush may lose updates."""
-        try:
-            yield
-        except BaseException as error:
-            self._fault = str(error) or "a query was interrupted"
-            raise
 
     def _saved_options(self) -> dict[str, int]:
         shape = self._shape

@@ -96,6 +96,10 @@ class MainNode:
         self.tree.clear()
         self.hashes = Hashes.of(seed, self._shape.words, self._shape.columns)
 
+    def forget_forests(self, used: int) -> None:
+        """Marks a new node's forests invalid, after its sketches were filled for vertices up to `used`."""
+        self.forests.state[0] = 0, used
+
     def make_current(self) -> int:
         """Flushes every vertex. Returns how many words of the graph sketch can be other than 0."""
         used = int(self.forests.state["used"][0])
@@ -108,7 +112,7 @@ class MainNode:
     def write(self, start: int, words: Array) -> None:
         """Restores words of the graph sketch into a new node. Calls must come in ascending order."""
         self.sketches.reshape(-1)[start : start + len(words)] = words
-        self.forests.state[0] = 0, (start + len(words) - 1) // self.sketches.shape[1]
+        self.forget_forests((start + len(words) - 1) // self.sketches.shape[1])
 
     def traffic(self) -> int:
         return self.workers.traffic

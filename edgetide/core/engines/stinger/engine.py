@@ -9,11 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from edgetide.core.algorithms.adjacency import edge_blocks
+from edgetide.core.algorithms.adjacency.arena import expected_over_degrees
 from edgetide.core.algorithms.adjacency.edge_blocks import BLOCK, HOLDS, VERTEX
 from edgetide.core.algorithms.adjacency.neighbours import Neighbours
 from edgetide.core.engines.component_members import walked_members
 from edgetide.core.engines.contracts import Applied, RankHost
-from edgetide.core.engines.exact_engine import TOTALS, ExactEngine, expected_over_degrees, with_rows
+from edgetide.core.engines.exact_engine import TOTALS, ExactEngine, with_rows
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.stinger import batches
 from edgetide.core.engines.stinger.batches import COUNTERS, LARGE, Worker
@@ -45,7 +46,7 @@ class Stinger(ExactEngine):
 
     @classmethod
     def bytes_needed(cls, options: DynamicOptions, vertices: int, edges: int) -> int:
-        blocks = expected_over_degrees(lambda degree: math.ceil(degree / HOLDS), vertices, edges)
+        blocks = expected_over_degrees(lambda degree: math.ceil(degree / HOLDS), 2 * edges / vertices)
         return math.ceil(vertices * (cls._peak_vertex_bytes() + 4 * BLOCK * blocks))
 
     def apply(self, ops: Array, src: Array, dst: Array, slots: int) -> Applied:

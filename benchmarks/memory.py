@@ -14,12 +14,14 @@ from edgetide.core.engines.registry import WINDOW_ENGINES
 CALL = 20_000
 DENSE = 2**15, 2**15 * (2**15 - 1) // 8
 SPARSE = [(100_000, 1_600_000), (1_000_000, 3_000_000), (300_000, 15_000_000)]
+DENSER = [(20_000, 20_000_000), (160_000, 140_000_000)]  # on each side of where cupcake becomes the smaller
 WINDOWS = [(2**21, 3_000_000), (200_000, 4_000_000), (20_000_000, 500_000)]
 CASES = [
     *((f"{engine} --window", *size) for engine in WINDOW_ENGINES for size in WINDOWS),
     *((engine, *size) for engine in ("dnd", "stinger") for size in SPARSE),
+    ("cupcake", 100_000, 1_600_000),
     ("cupcake", 2000, 500_000),
-    ("cupcake", 20_000, 1_000_000),
+    ("cupcake", 20_000, 3_000_000),
     ("cupcake --well-formed", 8192, 1_000_000),
     ("landscape", 2000, 500_000),
     ("landscape", 20_000, 1_000_000),
@@ -33,8 +35,9 @@ def spelled(vertices: np.ndarray) -> np.ndarray:
 
 def calls(vertices: int, edges: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yields batches of distinct edges. Each joins vertices one random distance apart on a circle."""
-    rng, share = np.random.default_rng(1), max(0.02, edges / vertices**2 * 2.01)
-    for distance in rng.permutation(np.arange(1, (vertices + 1) // 2 + 1, dtype=np.int32)):
+    rng, distances = np.random.default_rng(1), (vertices - 1) // 2  # half way round, an edge would come twice
+    share = max(0.02, edges / vertices / distances)
+    for distance in rng.permutation(np.arange(1, distances + 1, dtype=np.int32)):
         first = rng.choice(vertices, min(edges, math.ceil(share * vertices), CALL), replace=False)
         yield spelled(first), spelled((first + distance) % vertices)
         if not (edges := edges - len(first)):
@@ -56,7 +59,7 @@ def fill(options: str, vertices: int, edges: int) -> None:
 
 
 def peak(options: str, vertices: int, edges: int) -> float:
-    fill(options, 300, 5000)  # loads the compiled kernels
+    fill(options, 1000, 100_000)  # loads the compiled kernels
     memory = PeakMemory()
     fill(options, vertices, edges)
     return memory.megabytes
@@ -72,6 +75,18 @@ def dense(setting: Setting) -> Iterator[Finding]:
     table = Table("dense", ["Engine", "Vertices", "Edges", "Peak MB", "Planned, MB"])
     peaks = [in_fresh_process(peak, "dnd", *DENSE) for _ in range(setting.runs)]
     table.add("`dnd`", *DENSE, spread(peaks), planned("dnd", *DENSE))
+    yield table
+
+
+def density(_: Setting) -> Iterator[Finding]:
+    header = ["Vertices", "Edges", "Mean degree", "Engine", "Peak MB", "Ratio to `dnd`", "Planned, MB"]
+    table = Table("density", header)
+    for vertices, edges in DENSER:
+        engines = ("dnd", "cupcake", "cupcake --well-formed")
+        peaks = {engine: in_fresh_process(peak, engine, vertices, edges) for engine in engines}
+        for engine, size in peaks.items():
+            figures = size, size / peaks["dnd"], planned(engine, vertices, edges)
+            table.add(vertices, edges, 2 * edges // vertices, f"`{engine}`", *figures)
     yield table
 
 

@@ -23,7 +23,7 @@ from tests.support.jobs import Topic, ranks_under
 MANAGER, WORKER, RANK, BROKER = "task manager", "Python worker", "MPI rank", "broker"
 _PIECES = 10  # of a slice, with the kill after one of them
 _ROCKSDB = ["-D", "state.backend.type=rocksdb", "-D", "execution.checkpointing.incremental=true"]
-_RANKS = ["--ranks", "2", "--max-vertices", str(workload.VERTICES + 1)]
+_RANKS = ["--ranks", "2", "--sketch-degree", "0"]
 _ALWAYS = [
     *("--parallelism", "2", "--checkpoint-interval", "300ms"),
     *("-D", "restart-strategy.type=fixed-delay", "-D", "restart-strategy.fixed-delay.attempts=1000"),

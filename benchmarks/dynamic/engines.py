@@ -32,11 +32,12 @@ HEADER = ["Run", "M updates/s", "Ratio to SciPy", "P99 call, ms", "Peak MB"]
 
 def load_kernels(engine: str) -> None:
     edges = dense(256)
-    with DynamicGraph(engine, max_vertices=256) as graph:
+    with DynamicGraph(engine, sketch_degree=8) as graph:
         for change in (graph.insert, graph.delete):
             for part in np.split(edges, [10, 1000, 7000], axis=1):
                 change(*np.ascontiguousarray(part))
                 graph.connected(*edges[:, :10].copy())
+        graph.apply(["insert", "query"] * 100, *edges[:, :200] % 20)
 
 
 def steps(stream: Stream, graph: DynamicGraph, answers: np.ndarray) -> Iterator[int]:

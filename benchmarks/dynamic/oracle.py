@@ -35,3 +35,34 @@ def right_answers(stream: Stream) -> np.ndarray:
     growing = _growing_answers(updates, after[early], queries[:, early])
     shrinking = _growing_answers(updates[:, ::-1], left, queries[:, ~early][:, ::-1])[::-1]
     return np.concatenate([growing, shrinking])
+
+
+@numba.njit
+def replayed_answers(
+    pool: np.ndarray,
+    present: np.ndarray,
+    chosen: np.ndarray,
+    inserts: np.ndarray,
+    after: np.ndarray,
+    pairs: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Applies updates to the edges that are `present` in `pool`, and labels afresh for each burst of queries.
+
+    Returns the answers, and how many updates changed the graph.
+    """
+    answers, done, changes = np.zeros(len(after), np.bool_), 0, 0
+    parent, has_edge = np.arange(pool.max() + 1), np.zeros(pool.max() + 1, np.bool_)
+    for i in range(len(after) + 1):
+        start, done = done, after[i] if i < len(after) else len(chosen)
+        for at in range(start, done):
+            changes += present[chosen[at]] != inserts[at]
+            present[chosen[at]] = inserts[at]
+        if i == len(after):
+            break
+        if i == 0 or after[i] != after[i - 1]:
+            parent[:], has_edge[:] = np.arange(len(parent)), False
+            for edge in np.flatnonzero(present):
+                has_edge[pool[edge, 0]] = has_edge[pool[edge, 1]] = True
+                parent[_root(parent, pool[edge, 0])] = _root(parent, pool[edge, 1])
+        answers[i] = has_edge[pairs[0, i]] and _root(parent, pairs[0, i]) == _root(parent, pairs[1, i])
+    return answers, changes

@@ -4,21 +4,32 @@ Each stream toggles random edges, so that the graph swings between empty and its
 After each batch of updates, the summary and a burst of queries are checked against SciPy.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import numba
 import numpy as np
+import pyarrow as pa
 
+from benchmarks.dynamic.oracle import replayed_answers
 from benchmarks.harness.measuring import Setting
 from benchmarks.harness.pages import Finding, Table
 from benchmarks.windows.peers import scipy_labels
 from edgetide import DynamicGraph, EdgetideError
 from edgetide.core.engines.landscape.vertex_sketch import Batches, Hashes, deltas_of
 from edgetide.core.engines.sketches.cameo_sketch import sample, sketch_words
+from edgetide.core.records.ops import OPS
 
 SEEDS, RUNS, BURST = 420, 250, 100
 SIZES = [(16, 3), (64, 1.5), (64, 20), (500, 1), (500, 2), (500, 8), (2000, 1.2)]  # vertices, edges a vertex
+CALLS, BURSTS = 100, 50
+GROWING = {  # the options, and the share of the seeds
+    "`cupcake --sketch-degree 0`": ({"engine": "cupcake", "sketch_degree": 0}, 1),
+    "`cupcake --sketch-degree 1`": ({"engine": "cupcake", "sketch_degree": 1}, 0.2),
+    "The same on 3 ranks": ({"engine": "cupcake", "sketch_degree": 1, "ranks": 3}, 0.1),
+    "`landscape`": ({"engine": "landscape"}, 1),
+}
 FEW_TIERS = {
     "cupcake": [{"tiers": tiers} for tiers in (7, 8, 9, 10, 11, 13)],
     "landscape": [*({"tiers": tiers, "well_formed": True} for tiers in (4, 6, 8, 10, 12)), {"tiers": 4}],
@@ -54,6 +65,44 @@ def trial(seed: int, vertices: int, density: float, **options: object) -> tuple[
     return updates, queries, wrong, False
 
 
+def growing_trial(seed: int, vertices: int, **options: object) -> tuple[int, int, int, int]:
+    """Returns the updates that changed the graph, those that did not, the queries and the wrong answers.
+
+    The graph starts empty, and its vertices grow to `vertices`. Its density swings across the point where a
+    giant component forms. A burst of queries follows every few updates, or only a whole call of them.
+    """
+    rng = np.random.default_rng(seed)
+    high = np.sort(rng.integers(1, vertices, 3 * vertices))
+    pool = np.unique(np.stack([high, rng.integers(0, high)], axis=1), axis=0)
+    present, counts = np.zeros(len(pool), bool), np.zeros(4, np.int64)
+    with DynamicGraph(seed=seed, **options) as graph:
+        for call in range(CALLS):
+            known = max(2, len(pool) * min(2 * (call + 1), CALLS) // CALLS)
+            chosen = rng.integers(0, known, known * rng.choice([1, 3, 40]) // 10 + 1)
+            inserts = rng.random(len(chosen)) < 0.45 + 0.4 * np.sin(call / 3)
+            after = np.repeat(np.sort(rng.integers(0, len(chosen) + 1, BURSTS)), BURST * 5)
+            after[: len(after) * (call % 2)] = len(chosen)
+            pairs = rng.integers(0, pool[known - 1, 0] + 1, (2, len(after)))
+            expected, changes = replayed_answers(pool, present, chosen, inserts, after, pairs)
+            ops = np.where(inserts, "+", "-")
+            if call % 2:
+                graph.apply(ops, *pool[chosen].T)
+                answers = graph.connected(*pairs)
+            else:
+                ends = (np.insert(pool[chosen, end], after, pairs[end]) for end in range(2))
+                answers = graph.apply(pa.array(OPS).take(np.insert(1 - inserts, after, 2)), *ends)
+            counts += changes, len(chosen) - changes, len(after), np.count_nonzero(answers != expected)
+    return tuple(counts.tolist())
+
+
+def many_queries(_: Setting, seeds: int = 40) -> Iterator[Finding]:
+    table = Table("queries", ["Engine", "Seeds", "Updates", "Repeats", "Queries", "Wrong"])
+    for name, (options, share) in GROWING.items():
+        sizes = [(seed, (50, 200, 500, 2000)[seed % 4]) for seed in range(math.ceil(seeds * share))]
+        table.add(name, len(sizes), *np.sum([growing_trial(*size, **options) for size in sizes], 0).tolist())
+    yield table
+
+
 @numba.njit
 def failed_columns(columns: np.ndarray, seed: int) -> np.ndarray:
     return np.array([sample(columns, column, seed) <= 0 for column in range(len(columns))])
@@ -73,7 +122,7 @@ def sampler_row(edges: int, paper: float) -> tuple[float, ...]:
 def failures(_: Setting) -> Iterator[Finding]:
     table = Table("failures", ["Engine", "Case", "Seeds", "Updates", "Queries", "Wrong", "Stops"])
     for engine, reduced in FEW_TIERS.items():
-        run = partial(trial, engine=engine)
+        run = partial(trial, engine=engine, sketch_degree=0)
         cases = {
             "Default tiers, 16 to 2,000 vertices": [run(seed, *SIZES[seed % 7]) for seed in range(SEEDS)],
             "On 2, 3 and 5 ranks": [

@@ -26,7 +26,7 @@ from benchmarks.windows.workloads import PUBLIC_FILES, SHAPES, WINDOW, Log, w1_l
 from edgetide import WindowedGraph
 
 Case = Callable[[int], Run]
-SLIDES = {"rollback": [1, 5, 20, 200, 3000], "bic": [1, 5, 20, 200]}  # the time of `bic` grows with them
+SLIDES = [1, 5, 20, 200, 3000]
 
 
 def as_text(ids: np.ndarray) -> pa.Array:
@@ -115,17 +115,16 @@ def w1(setting: Setting) -> Iterator[Finding]:
 
 
 def slides(setting: Setting) -> Iterator[Finding]:
-    header = ["Endpoints", "Engine", "Slides", "M edges/s", "Ratio to 20 slides", "P99 slide, ms", "Peak MB"]
+    header = ["Endpoints", "Slides", "M edges/s", "Ratio to 20 slides", "P99 slide, ms", "Peak MB"]
     table = Table("slides", header)
     for shape in SHAPES:
         log = w1_log(shape, setting.scratch, 3 * WINDOW)
-        names = {(engine, count): f"{engine} at {count}" for engine in SLIDES for count in SLIDES[engine]}
-        cases = {name: ours(log.with_slides(count), engine) for (engine, count), name in names.items()}
+        cases = {f"{count:,}": ours(log.with_slides(count), "rollback") for count in SLIDES}
         check_agreement(found := in_turns(setting.runs, cases))
-        for (engine, count), name in names.items():
-            runs, usual = found[name], found[names[engine, 20]]
-            figures = runs.rates(1e6), runs.rate / usual.rate, runs.percentile(99), runs.peak
-            table.add(shape, f"`{engine}`", count, *figures)
+        for name, runs in found.items():
+            table.add(
+                shape, name, runs.rates(1e6), runs.rate / found["20"].rate, runs.percentile(99), runs.peak
+            )
     yield table
 
 

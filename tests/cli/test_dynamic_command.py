@@ -95,14 +95,13 @@ def test_ops_in_other_words_are_not_taken_for_inserts(cli, write):
     ("options", "words"),
     [
         (["--max-vertices", 3], "4 vertices are present at once"),
-        (["--max-vertices", 10**8], "GB of memory"),
+        (["--max-vertices", 10**8, "--well-formed"], "GB of memory"),
         (["--well-formed"], "1 update that would"),
         (["--every", "1s"], "must be a number of rows"),
         (["--every", "0"], "every must be a whole number"),
         (["--op", "kind"], "no such column"),
         (["--op", "src"], "must be different columns"),
         (["--lateness", "1s"], "for Kafka input"),
-        (["--ranks", 100], "at most 23"),
         (["--engine", "dnd", "--ranks", 2], "are for the cupcake engine"),
         (["--parallel-edges", "--well-formed"], "cannot have parallel edges"),
         (["--memory-budget", "lots"], "is not a size"),
@@ -130,14 +129,15 @@ def test_ranks_without_the_extra_name_it(cli, write, monkeypatch):
 def test_auto_says_what_it_chose_and_why(cli, write):
     file = write("a b\n")
     assert "the engine is dnd: it is exact" in cli("dynamic", file).err
-    assert "the engine is cupcake: it alone" in cli("dynamic", file, "--tiers", 30).err
-    assert "the engine is" not in cli("dynamic", file, "--engine", "stinger").err
+    assert "the engine is cupcake: it spreads" in cli("dynamic", file, "--tiers", 30).err
+    assert cli("dynamic", file, "--engine", "stinger").err.startswith("edgetide: the engine is stinger\n")
 
 
-def test_parallel_edges_size_the_sketches(cli, write):
+def test_parallel_edges_count_toward_the_most_vertices(cli, write):
     file = write("+ a b\n+ b a\n- a b\n+ c d\n? a b\n")
-    run = cli("dynamic", file, "--engine", "cupcake", "--parallel-edges", "--emit", "answers")
-    assert ([row["connected"] for row in run.rows], "at most 4 vertices" in run.err) == ([True], True)
+    call = ["dynamic", file, "--engine", "cupcake", "--parallel-edges", "--emit", "answers"]
+    assert [row["connected"] for row in cli(*call).rows] == [True]
+    assert "4 vertices are present at once" in cli(*call, "--max-vertices", 3).err
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_parallel_edges_size_the_sketches(cli, write):
         (["--edges", 10**11, "--vertices", 10**6, "--memory-budget", "40GB"], "landscape --well-formed: it"),
         (["--edges", 10**6, "--memory-budget", "1MB"], "No engine fits in 1 MB"),
         (["--rate", 1000, "--window", "1h"], "3,600,000 edges a window"),
-        (["--edges", 1000, "--window", "1h"], "Use --engine rollback: it is the faster at any"),
+        (["--edges", 1000, "--window", "1h"], "Use --engine rollback: it has the highest rate"),
     ],
 )
 def test_plan(options, advice, cli):

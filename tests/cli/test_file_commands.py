@@ -122,9 +122,9 @@ def test_a_binary_stream_gives_the_naive_answers(engine, cli, write, little_memo
 @pytest.mark.parametrize("vertices", [2**28, 2**32 - 1])
 def test_a_header_that_counts_more_vertices_than_fit_is_refused(engine, vertices, cli, write):
     file = write(as_stream(vertices, [(0, 1, 2)]))
-    run = cli("dynamic", file, "--engine", engine)
+    run = cli("dynamic", file, "--engine", engine, "--well-formed")
     assert (run.status, f"byte 0: the header counts {vertices:,} vertices" in run.err) == (2, True)
-    assert cli("dynamic", file).rows[0]["edges"] == 1
+    assert cli("dynamic", file, "--engine", engine).rows[0]["edges"] == 1
 
 
 @pytest.mark.parametrize("options", [[], ["--engine", "cupcake"], ["--engine", "cupcake", "--well-formed"]])

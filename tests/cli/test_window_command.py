@@ -12,6 +12,7 @@ import pytest
 
 from edgetide.connectors.files.sorting import external_sort
 from edgetide.connectors.files.text import lines as text_lines
+from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.records.streams import SCHEMAS
 from edgetide.jobs.files import replay
 from tests.support.jobs import EDGETIDE, millis, stored
@@ -207,3 +208,25 @@ def test_with_standard_output_closed_the_folder_is_still_written(cli, write, tmp
         patch.setattr("sys.stdout", None)
         assert cli("window", write(SMALL), "--window", "1h", "--out", tmp_path / "out").status == 0
     assert pyarrow.dataset.dataset(tmp_path / "out/summaries", format="arrow").count_rows() == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "notice"),
+    [
+        ([], "rollback: it has the highest rate"),
+        (["--engine", "bic"], "bic\n"),
+        (["--max-degree", 3], "dnd: it can leave out hubs"),
+    ],
+)
+def test_the_first_notice_names_the_engine(options, notice, cli, write):
+    run = cli("window", write("src,dst,time\na,b,1700000000\n"), "--window", "1h", "--slide", "1m", *options)
+    assert (run.status, run.err.count("the engine is")) == (0, 1)
+    assert run.err.startswith(f"edgetide: the engine is {notice}")
+
+
+def test_auto_takes_bic_only_for_one_live_graph_of_many_slides():
+    def chosen(slides, is_live=True, is_keyed=False):
+        return WindowOptions.of(slides, 1).auto_engine(is_live, is_keyed)[0]
+
+    assert [chosen(slides) for slides in (49, 50, 500, 501)] == ["rollback", "bic", "bic", "rollback"]
+    assert chosen(60, is_live=False) == chosen(60, is_keyed=True) == "rollback"

@@ -304,12 +304,13 @@ def test_a_file_job_writes_arrow_messages(servers, cli, write):
 
 
 @pytest.mark.slow
-def test_panes_that_take_a_second_thread_inside_flink(servers, cli, tmp_path):
+@pytest.mark.parametrize("engine", ["rollback", "bic"])
+def test_panes_that_take_a_second_thread_inside_flink(engine, servers, cli, tmp_path):
     src, dst = np.random.default_rng(1).integers(0, 300_000, (2, 480_000)) + 10**12
     table, topic = pa.table({"src": src, "dst": dst, "time": np.arange(len(src))}), Topic(servers)
     topic.send((0, to_ipc(table[start : start + 10_000])) for start in range(0, len(table), 10_000))
     (tmp_path / "edges.arrow").write_bytes(to_ipc(table))
     options = ["--window", "240s", "--slide", "40s", "--time-unit", "ms"]
     wanted = cli("window", tmp_path / "edges.arrow", *options).rows
-    assert finished("window", topic.url, *options, "--bounded").rows == wanted
+    assert finished("window", topic.url, *options, "--bounded", "--engine", engine).rows == wanted
     assert len(wanted) == 18

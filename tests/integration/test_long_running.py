@@ -74,13 +74,14 @@ def test_keys_that_have_emptied_and_strays_leave_little_state(servers, cli, writ
 def test_tombstones_and_keyless_records_build_no_engine_and_fail_no_job(servers, tmp_path):
     topic, control = Topic(servers), Topic(servers)
     edge = {"op": "insert", "src": "a", "dst": "b", "time": START}
-    good = [edge | {"key": "k", "time": START + n} for n in range(9)]
+    good = [edge | {"key": "k", "time": START + n, "op": ("insert", "delete")[n % 2]} for n in range(9)]
     bad = [b"{", edge, edge | {"key": "other", "op": "upsert"}, *[None] * 30]
     topic.send((0, message) for message in good + bad)
     control.send([(0, edge | {"op": "query", "id": "q", "key": "unknown"}), (0, None)])
-    sketches = DynamicOptions.of("cupcake", max_vertices=1000)
-    budget = f"{dynamic_engine('cupcake').bytes_needed(sketches, 1000, 0) * 3 // 2000}KB"
+    sketches = DynamicOptions.of("cupcake", max_vertices=1000, well_formed=True)
+    budget = f"{dynamic_engine('cupcake').bytes_needed(sketches, 1000, 1000) * 3 // 2000}KB"
     options = ["--key", "key", "--engine", "cupcake", "--max-vertices", 1000, "--memory-budget", budget]
+    options += ["--well-formed"]
     options += ["--control", control.url, "--parallelism", 1, "--bounded", "--out", tmp_path / "out"]
     job = finished("dynamic", topic.url, *options, "--emit", "summaries")
     assert "34 rejects (1 bad_message, 1 bad_op, 1 missing_id, 31 tombstone)" in job.said

@@ -14,24 +14,35 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 _MEMBERS_SHOWN = 12
+_waiting: list[str] = []
 
 
 def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def say(message: str) -> None:
-    """Prints one line on stderr, above any progress bar."""
+def say(*messages: str) -> None:
+    """Prints lines on stderr, above any progress bar, after an engine's notice that is waiting."""
     from tqdm import tqdm  # here, since --help has no use for it
 
-    tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
+    messages, _waiting[:] = (*_waiting, *messages), []
+    for message in messages:
+        tqdm.write(f"edgetide: {printable(message)}", file=sys.stderr)
 
 
-def say_engine(engine: str, reason: str | None = None, ranks: int | None = None) -> None:
-    """Prints a job's first notice. `reason` is why "auto" chose the engine."""
+@contextmanager
+def engine_notice(engine: str, reason: str | None = None, ranks: int | None = None) -> Iterator[None]:
+    """Names the engine before the block's first notice. A job that is refused before any has only its error.
+
+    `reason` is why "auto" chose it.
+    """
     where = f" on {ranks} MPI ranks" if ranks else ""
     why = f": {reason}; --engine overrides that" if reason else ""
-    say(f"the engine is {engine}{where}{why}")
+    _waiting[:] = [f"the engine is {engine}{where}{why}"]
+    try:
+        yield
+    finally:
+        _waiting.clear()
 
 
 @contextmanager

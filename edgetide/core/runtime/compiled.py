@@ -178,9 +178,9 @@ def mix(value: int) -> int:
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Returns int64 zeros aligned to a cache line. They are written, so the memory is committed at once."""
+    """Returns int64 zeros aligned to a cache line. Large ones take memory only as they are written."""
     size = math.prod(shape)
-    words = np.full(size + LINE, 0, np.int64)
+    words = huge_zeros(size + LINE, np.int64)
     skip = -words.ctypes.data // 8 % LINE
     return words[skip : skip + size].reshape(shape)
 

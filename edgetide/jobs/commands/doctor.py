@@ -82,7 +82,7 @@ def _mpi() -> str:
 
     if find_spec("mpi4py") is None:
         return "not installed; only --ranks needs it, from the mpi extra"
-    with DynamicGraph(max_vertices=3, ranks=2) as graph:
+    with DynamicGraph(ranks=2, sketch_degree=0) as graph:
         graph.insert(["a", "b"], ["b", "c"])
         if graph.path("a", "c") != ["a", "b", "c"]:
             raise EdgetideError("a small graph gave a wrong answer on 2 ranks")

@@ -12,6 +12,7 @@ from edgetide.connectors.formats.control_messages import ControlReader
 from edgetide.connectors.kafka.client import Topic
 from edgetide.connectors.kafka.config import KafkaConfig
 from edgetide.connectors.sinks.writers import ConsoleSink, Sink, open_sink
+from edgetide.connectors.system.terminal import say
 from edgetide.core.records.fields import Fields
 from edgetide.core.runs.dynamic_run import DynamicPlan
 from edgetide.core.runs.window_run import WindowPlan
@@ -77,6 +78,7 @@ def _replay(arguments: Namespace, fields: Fields, source: FileInput, plan: Windo
         if control:
             control.report_rejects(output)
         with source.read(output) as records:
+            say()  # the engine's notice, if the file has had none
             if isinstance(plan, WindowPlan):
                 replay_windows(records, plan, output)
             elif records.rows:

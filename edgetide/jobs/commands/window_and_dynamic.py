@@ -8,11 +8,13 @@ from dataclasses import replace
 from edgetide.connectors.flink.client_process import is_flink_run
 from edgetide.connectors.kafka.client import Topic
 from edgetide.connectors.mpi.launcher import find_launcher
-from edgetide.connectors.system.terminal import say, say_engine
+from edgetide.connectors.system.terminal import engine_notice, say
 from edgetide.core.engines.contracts import dynamic_engine
 from edgetide.core.engines.options import OPTIONS, DynamicOptions
+from edgetide.core.graphs.events.options import EventOptions
 from edgetide.core.graphs.window_options import WindowOptions
 from edgetide.core.records.fields import Fields
+from edgetide.core.rules.options import Rules
 from edgetide.core.runs.dynamic_run import DynamicPlan
 from edgetide.core.runs.event_plan import dynamic_events, window_events
 from edgetide.core.runs.options import Period
@@ -37,8 +39,8 @@ def window(arguments: Namespace, fields: Fields) -> None:
     if engine == "auto":
         is_live = Topic.is_url(arguments.inputs[0]) and not arguments.bounded
         engine, reason = options.auto_engine(is_live, fields.key is not None)
-    say_engine(engine, reason)
-    run_job(arguments, fields, open_source(arguments, fields, dynamic=False), plan)
+    with engine_notice(engine, reason):
+        run_job(arguments, fields, open_source(arguments, fields, dynamic=False), plan)
 
 
 def dynamic(arguments: Namespace, fields: Fields) -> None:
@@ -56,11 +58,18 @@ def dynamic(arguments: Namespace, fields: Fields) -> None:
     rules, max_degree = rules_of(arguments, fields), gathered(arguments.max_degree)
     events = dynamic_events(options, fields, rules, max_degree, rings=arguments.emit == "rings")
     fields = fields.ignoring(rules.ignore)
-    say_engine(options.engine, options.chosen_because, options.ranks)
+    with engine_notice(options.engine, options.chosen_because, options.ranks):
+        _run_dynamic(arguments, fields, options, rules, events)
+
+
+def _run_dynamic(
+    arguments: Namespace, fields: Fields, options: DynamicOptions, rules: Rules, events: EventOptions | None
+) -> None:
     source = open_source(arguments, fields, dynamic=True)
     timed = fields.timed and not source.lacks("time")
     plan = DynamicPlan(options, Period.of(arguments.every, timed), timed, rules, wanted_streams(arguments))
-    plan = replace(plan, events=events, names_busiest=not (max_degree or engine.is_sized_in_advance))
+    names_busiest = not (arguments.max_degree or dynamic_engine(options.engine).is_sized_in_advance)
+    plan = replace(plan, events=events, names_busiest=names_busiest)
     if not timed:
         if arguments.lateness or arguments.idle_timeout or arguments.close_by_clock:
             raise UsageError("--lateness, --idle-timeout and --close-by-clock need records with a time")

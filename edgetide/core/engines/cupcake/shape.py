@@ -10,6 +10,7 @@ from edgetide.core.engines.cupcake.node_sketches import HEAD_WORDS
 from edgetide.core.engines.cupcake.skip_list import FIELDS
 from edgetide.core.engines.options import DynamicOptions
 from edgetide.core.engines.sketches.cameo_sketch import sketch_words
+from edgetide.core.runtime.huge_pages import PAGE
 
 BATCH, BULK_BATCH = 1 << 14, 1 << 17  # the most updates that the tiers are given at once
 SPARE_TIERS = 20  # beyond log2 V, where none can be added; each divides the chance of running out by 3
@@ -51,7 +52,9 @@ class CupcakeShape(NamedTuple):
         head, sums = 8 * min(self.words, HEAD_WORDS) + 4, 3 / (self.fan_out - 1)
         tours = sums * 8 * self.words + (3 + sums) * 4 * len(FIELDS)
         busy = min(self.tiers, busy_tiers(self.vertices))
-        return int(self.vertices * (self.tiers * head + busy * tours + ranks * _FOREST_BYTES))
+        unused = min(PAGE, (self.sketches - self.vertices) * head)  # the rest of a tier's last huge page
+        each = self.tiers * head + busy * tours + ranks * _FOREST_BYTES
+        return int(self.vertices * each + self.tiers * unused)
 
 
 def busy_tiers(vertices: int) -> int:

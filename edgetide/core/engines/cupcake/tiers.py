@@ -9,7 +9,6 @@ tier that is never consulted has no tours and no sums, and their memory is never
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,7 +28,7 @@ from edgetide.core.engines.cupcake.node_sketches import HEAD_WORDS, NodeSketches
 from edgetide.core.engines.cupcake.shape import BATCH, BULK_BATCH, CupcakeShape
 from edgetide.core.engines.cupcake.skip_list import HEIGHT, NEXT, PARENT, WEIGHT
 from edgetide.core.engines.sketches.cameo_sketch import checksum
-from edgetide.core.runtime.compiled import Array, called, inlined, kernel
+from edgetide.core.runtime.compiled import Array, aligned_zeros, called, inlined, kernel
 from edgetide.core.runtime.huge_pages import huge_zeros
 from edgetide.core.runtime.two_threads import run_both
 
@@ -71,15 +70,14 @@ class Tiers(NamedTuple):
         state["changes"] = len(log) + 1
         rows, width = (len(numbers), shape.sketches), min(shape.words, HEAD_WORDS)
         sketches = NodeSketches(
-            _lazy_zeros((*rows, width), np.int64, huge=True),
-            _lazy_zeros((*rows, shape.words - width), np.int64),
-            _lazy_zeros(rows, np.uint32),
-            _lazy_zeros(rows, np.uint32),
+            aligned_zeros((*rows, width)),
+            np.zeros((*rows, shape.words - width), np.int64),  # not on huge pages, since few are written
+            *np.zeros((2, *rows), np.uint32),
         )
         return cls(
             state,
             tiers,
-            _lazy_zeros((len(numbers), *lone.shape), np.uint32, huge=True),
+            huge_zeros(len(numbers) * lone.size, np.uint32).reshape(-1, *lone.shape),
             sketches,
             forest,
             log,
@@ -113,11 +111,6 @@ class Tiers(NamedTuple):
 
     def write(self, place: int, start: int, rows: Array) -> None:
         write_whole(NodeSketches(*(array[place] for array in self.sketches)), start, rows)
-
-
-def _lazy_zeros(shape: tuple[int, ...], kind: type, huge: bool = False) -> Array:
-    """Returns zeros whose pages take no memory until they are written."""
-    return huge_zeros(math.prod(shape), kind).reshape(shape) if huge else np.zeros(shape, kind)
 
 
 def _derived_seed(seed: int, purpose: object) -> int:

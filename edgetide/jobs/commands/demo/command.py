@@ -14,7 +14,7 @@ from typing import Any
 from edgetide.connectors.kafka.broker import running_broker
 from edgetide.connectors.kafka.client import Producer, Topic
 from edgetide.connectors.sinks.writers import ConsoleSink, Sink
-from edgetide.connectors.system.terminal import say, say_engine
+from edgetide.connectors.system.terminal import engine_notice, say
 from edgetide.core.runs.dynamic_run import DynamicPlan
 from edgetide.core.runs.options import WatermarkOptions
 from edgetide.core.runtime.errors import EdgetideError
@@ -45,9 +45,8 @@ def _tell(story: Story, servers: str) -> None:
     plan, topic, rng = story.plan, Topic(servers, story.topic), random.Random(7)
     is_dynamic, start = isinstance(plan, DynamicPlan), (int(time.time()) // 60 - story.minutes) * MINUTE
     minutes = [list(story.records(minute, start, rng)) for minute in range(story.minutes)]
-    say_engine(plan.options.engine, ranks=plan.options.ranks if isinstance(plan, DynamicPlan) else None)
-    for notice in story.notices:
-        say(notice)
+    with engine_notice(plan.options.engine, ranks=getattr(plan.options, "ranks", None)):
+        say(*story.notices)
     sinks: list[Sink] = [ConsoleSink("alerts", human_readable=True)]
     with (
         closing(Producer(topic, [topic.name])) as producer,

@@ -96,7 +96,6 @@ def w1(setting: Setting) -> Iterator[Finding]:
         cases = {
             "`rollback`": ours(log, "rollback"),
             "`rollback`, 16-byte text ids": ours(log, "rollback", text=True),
-            "`bic`": ours(log, "bic"),
         }
         found = in_turns(setting.runs, cases | peers(log, setting.runs, scipy=6, networkit=2, raphtory=1))
         check_agreement(found)

@@ -228,5 +228,5 @@ def test_auto_takes_bic_only_for_one_live_graph_of_many_slides():
     def chosen(slides, is_live=True, is_keyed=False):
         return WindowOptions.of(slides, 1).auto_engine(is_live, is_keyed)[0]
 
-    assert [chosen(slides) for slides in (49, 50, 500, 501)] == ["rollback", "bic", "bic", "rollback"]
+    assert [chosen(slides) for slides in (49, 50, 200, 201)] == ["rollback", "bic", "bic", "rollback"]
     assert chosen(60, is_live=False) == chosen(60, is_keyed=True) == "rollback"

@@ -13,8 +13,8 @@ from edgetide.core.runtime.option_values import Duration, milliseconds
 
 Time = TypeVar("Time", int, NDArray[np.int64])
 FASTEST_FOR_WINDOWS = "it has the highest rate at every measured number of slides"
-BIC_SLIDES = range(50, 501)
-"""From the first, BIC's slowest slide is well under rollback's. Beyond the last, its rate falls too far."""
+BIC_SLIDES = range(50, 201)
+"""Here the P99 of a slide on BIC is half that on rollback, at half its rate or more."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class WindowOptions:
     def auto_engine(self, is_live: bool, is_keyed: bool) -> tuple[str, str]:
         """Returns the engine for "auto", and the reason. For a live job, the slowest slide counts most."""
         if is_live and not is_keyed and self.window // self.slide in BIC_SLIDES:
-            return "bic", "on a live topic with this many slides, its slowest slide is the shortest"
+            return "bic", "on a live topic with this many slides, its slow slides are the shortest"
         return "rollback", FASTEST_FOR_WINDOWS
 
     def end(self, index: int) -> int:

@@ -22,6 +22,7 @@ from edgetide.core.runtime.budget import MemoryAccount
 from edgetide.core.runtime.compiled import Array
 from edgetide.core.runtime.errors import UsageError
 
+_NEAR_THE_LIMIT = 16  # within this factor of max_vertices, one step saves many, and its pages wait unwritten
 _RETRIES = 3  # of one query, each with new sketches
 _VERTEX_BYTES, _FOREST_BYTES = 150, 110  # for each vertex, beside its sketch and its buffers
 _QUEUE_BYTES, _DELTA_BYTES = 12, 32  # for each update of the work queue, including batches in flight
@@ -75,11 +76,13 @@ class Landscape(SketchEngine):
 
     def _grow(self, ahead: Array) -> None:
         """Moves to larger sketches. The guard already has `ahead`."""
-        used, had_edges = self._shape.vertices, self._has_run
+        vertices = capacity_for(self._options, self._indices.highest, self._shape.vertices)
+        if (most := self._options.max_vertices) and most <= _NEAR_THE_LIMIT * vertices:
+            vertices = most
         self.close()
         del self._node
-        self._start(capacity_for(self._options, self._indices.highest, used))
-        if had_edges:
+        self._start(vertices)
+        if self._has_run:
             self._sketch_again(ahead)
             self._node.forget_forests(self._indices.highest)
 

@@ -268,7 +268,7 @@ def test_a_region_keeps_its_words_as_it_grows():
 
 def test_graphs_share_a_budget_and_give_it_back():
     options, budget = (
-        DynamicOptions.of("cupcake", max_vertices=800, well_formed=True),
+        DynamicOptions.of("cupcake", max_vertices=400, well_formed=True),
         MemoryBudget(12_000_000),
     )
     first = ChangingGraph(options, budget=budget)

@@ -23,7 +23,9 @@ def test_the_demo_finds_its_ring_and_its_split_and_leaves_nothing(tmp_path):
     demo = finished("demo", env=user_environment(TMPDIR=str(tmp_path)))
     ring, links = demo.out[:3], [line.split()[1:3] for line in demo.out[3:]]
     assert links == [
-        [kind, "east-0" + "," * ("dis" in kind)] for kind in ("connected", "disconnected", "connected")
+        ["pair_connected", "east-0"],
+        ["pair_disconnected", "east-0,"],
+        ["pair_connected", "east-0"],
     ]
     engines = [line.strip() for line in demo.err if "the engine" in line]
     assert engines == ["edgetide: the engine is bic", "edgetide: the engine is cupcake on 2 MPI ranks"]

@@ -35,11 +35,13 @@ class HybridForest:
         self, options: DynamicOptions, account: MemoryAccount, host: RankHost | None, indices: SketchIndices
     ) -> None:
         self._indices, self._most_listed = indices, options.sketch_degree
+        self.core = DenseCore(
+            options, account, host, self
+        )  # first, so that a refusal leaves nothing reserved
         self.exact: Any = dynamic_engine(EXACT_ENGINE)(DynamicOptions(), account, None)
         self._unlisted = _NO_CODES  # the updates that the guard has, and the lists not yet
         self._restored = 0  # the highest index that a restore has used, which `indices` learns only after it
         self.lists = ShortLists(account)
-        self.core = DenseCore(options, account, host, self)
 
     def run(self, admitted: Admitted) -> Array:
         """Applies updates, and answers the queries among them."""

@@ -260,7 +260,8 @@ def test_a_job_that_keeps_failing_ends_with_one_line(servers, tmp_path):
     with Process([*FAULTY, tmp_path, "window", topic.url, "--window", "1s", "--bounded"]) as job:
         assert job.wait() == 1
         assert not job.survivors()
-    _, *restarts, error = job.err
+    engine, _, *restarts, error = job.err
+    assert engine.startswith("edgetide: the engine is rollback")
     assert ["restarted from the last checkpoint" in line for line in restarts] == [True] * 3
     assert "planted failure" in error
 
